@@ -6,6 +6,7 @@ import math
 import shutil
 from collections import Counter
 from pathlib import Path
+from types import SimpleNamespace
 
 import h5py
 import numpy as np
@@ -15,6 +16,7 @@ from plain import REFERENCE, REGULAR, ROOT, PlainDecoder, ragged_code
 import qsim
 from qsim.floors.cores import CoreList
 from qsim.floors.estimates import Curve
+from qsim.floors.ladder import Ladder, Rung
 from qsim.floors.points import floors_of
 from qsim.floors.searching import Comb, Hunt, part_count
 from qsim.floors.splitting import Splitting
@@ -81,6 +83,31 @@ def test_splitting_starts_above_eps_one_where_it_must(kernel, frames):
     assert Curve([record]).at(0.5).fer == pytest.approx(exact_rate(code, channel, 0.5), rel=0.25)
 
 
+def test_splitting_follows_a_counted_waterfall():
+    code, channel = qsim.make_code(REGULAR, 600), qsim.QPEC(2, 2)
+    curve = Curve([measured(code, channel, 0.35, 0, search=False, frames=2048)])
+    for count in qsim.run_sweep(code, channel, [0.35, 0.39, 0.43, 0.47], max_errors=4000):
+        assert curve.at(count.eps).fer == pytest.approx(count.fer, rel=0.12 if count.fer < 0.1 else 0.04)
+
+
+def test_a_ladder_with_few_rungs_gives_the_closed_form():
+    # A frame fails if 12 given symbols are among its erasures, so the rate is eps^12.
+    counts = [1000, *range(950, 50, -50), *range(60, 10, -1)]
+    ladder = Ladder([Rung(k, math.comb(k, 12) / math.comb(1000, 12), 1.0) for k in counts], 1.0)
+    for eps, rate in ladder.down_to(1e-3):
+        assert rate.fer == pytest.approx(eps**12, rel=0.01, abs=0)
+    assert eps == 1e-3
+    assert ladder.eps_of(1e-12) == pytest.approx(0.1, rel=1e-3)
+
+
+def test_a_run_that_is_cut_short_claims_no_lower_rate_than_it_measured(monkeypatch):
+    code, channel, clock = qsim.make_code(REGULAR, 600), qsim.QPEC(2, 2), itertools.count()
+    monkeypatch.setattr("qsim.floors.splitting.time", SimpleNamespace(time=clock.__next__, perf_counter=float))
+    descent, _ = Splitting(code, channel, "sliced", 0, 0, 512, (0.1,), (), (), 12).run(GO)
+    curve = Curve([FloorRecord(code, channel, 0, descents={0: descent})])
+    assert (curve.at(0.4).runs, curve.at(0.3).runs) == (1, 0)
+
+
 def test_a_core_that_is_no_codeword():
     # The labels round this cycle multiply to an element of order 3, so three values support each other.
     matrix = np.eye(4, dtype=int) + np.roll(np.eye(4, dtype=int), 1, axis=1)
@@ -88,7 +115,7 @@ def test_a_core_that_is_no_codeword():
     code, channel = qsim.Code.from_matrix(matrix, 16), qsim.QPEC(16, 8)
     assert qsim.code_info(code).rank == 4
     cores = CoreList(code, channel, Hunt(code, channel, 0, 0, 0).run(GO)[0])
-    assert cores.union(0.01, 0).chance == pytest.approx(5 * (0.01 * 210 / 2730) ** 4, rel=0.01)
+    assert cores.union(0.01, 0).chance == pytest.approx(5 * (0.01 * 210 / 2730) ** 4, rel=0.01, abs=0)
     assert Hunt(code, qsim.QPEC(16, 3), 0, 0, 0).run(GO)[0] == []
 
 
@@ -118,7 +145,7 @@ def test_the_tanner_code(cli):
     ]
     assert "exhaustive only up to" in cli("code stopping-sets --max-size 40 --max-time 0.2", TANNER).err
     record = measured(qsim.read_code(TANNER), qsim.QPEC(2, 2), 0.1, 0, runs=8)
-    assert Curve([record]).at(0.1).fer == pytest.approx(7.6e-16, rel=0.3)
+    assert Curve([record]).at(0.1).fer == pytest.approx(7.6e-16, rel=0.3, abs=0)
 
 
 def made_up(rates, errors, frames):
@@ -161,7 +188,7 @@ def test_a_floor_run_is_saved_resumed_merged_listed_and_drawn(cli):
     swept = cli("report a.h5 --format json").rows
     first = cli(f"{FLOOR} --target-fer 1e-15 -o a.h5").rows
     assert [row["method"] for row in first] == ["estimated", "counted", "estimated"]
-    assert first[2]["fer"] == pytest.approx(1e-15, rel=0.02)
+    assert first[2]["fer"] == pytest.approx(1e-15, rel=0.02, abs=0)
     both = cli("report a.h5 --format json").rows
     for row, old in zip(both, swept + first, strict=True):
         assert {key: row[key] for key in old} == old

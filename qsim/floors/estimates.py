@@ -12,8 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qsim.floors.cores import CoreList, Union
-from qsim.floors.splitting import DEEPEST, NEGLIGIBLE
-from qsim.results.floor_record import Descent, FloorRecord
+from qsim.results.floor_record import DEEPEST, NEGLIGIBLE, Descent, FloorRecord
 from qsim.results.intervals import student_factor
 
 _FEWEST_RUNS = 4
@@ -148,8 +147,9 @@ def _combined(union: Union, readings: list[_Reading]) -> Estimate:
     # cores were listed only later, which both parts may count.
     unseen = float(weights @ (rates * np.where(reached, min(1.0, 3 * _COPIES / frames.sum()), 1.0)))
     twice = min(rest, union.chance * float(weights @ (1 - listed)))
-    low = fer - math.hypot(1.96 * union.error, rest - rest / factor) - twice
-    high = fer + math.hypot(1.96 * union.error, rest * factor - rest) + unseen
+    between = NEGLIGIBLE * rest  # for what all runs share: the curve between their levels and below the last
+    low = fer - math.hypot(1.96 * union.error, rest - rest / factor) - twice - between
+    high = fer + math.hypot(1.96 * union.error, rest * factor - rest) + unseen + between
     fer -= twice / 2
     warning, totals = None, union.chance + values
     if count < _FEWEST_RUNS and rest > NEGLIGIBLE * fer:

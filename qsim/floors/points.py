@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from qsim.model.channel import Channel
 from qsim.model.code import Code
-from qsim.results.floor_record import ENTRY, FloorRecord
+from qsim.results.floor_record import DEEPEST, ENTRY, FloorRecord
 from qsim.results.intervals import clopper_pearson
 from qsim.results.points import Point, pooled
 
@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from qsim.floors.estimates import Curve, Estimate
 
 _ENOUGH_ERRORS, _TELLING_ERRORS = 100, 10
-_TELLING_BOUND = 1e-50  # cores that are less likely say nothing of a rate that may be far higher
 _FALSE_ALARM = 1e-3  # of a count that is said to contradict an estimate
 
 
@@ -120,7 +119,8 @@ def _floor(
     curve: "Curve", eps: float, estimate: "Estimate", method: str, seconds: float, count: Point | None, *goal: float
 ) -> Floor:
     cores = curve.cores
-    if method == "estimated" and not estimate.runs and estimate.fer < _TELLING_BOUND < estimate.high / 100:
+    # Cores that are so unlikely say nothing of a rate that may be far higher.
+    if method == "estimated" and not estimate.runs and estimate.fer < DEEPEST < estimate.high / 100:
         estimate = estimate._replace(fer=math.nan)
     smallest = int(cores.symbol_counts.min()) if len(cores) else None
     return Floor(
@@ -133,7 +133,7 @@ def _judged(curve: "Curve", count: Point, swept: Point | None) -> tuple["Estimat
     """The count where it is enough or tells more, and otherwise the estimate. Either way, one checks the other."""
     estimate, (low, high) = curve.at(count.eps), count.fer_interval
     counted = estimate._replace(fer=count.fer, low=low, high=high, warning=None)
-    # Splitting starts in the waterfall, and says nothing of the rates above its start.
+    # At high rates, a count is too sharp for the straight lines between the levels of splitting.
     for each in (count, swept) if estimate.runs > 1 and not count.fer > 0.1 else ():
         if each is not None and each.frames:
             least, most = clopper_pearson(each.frame_errors, each.frames, _FALSE_ALARM)

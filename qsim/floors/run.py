@@ -10,10 +10,9 @@ from numpy.typing import ArrayLike
 
 from qsim.floors.planner import FloorPlanner
 from qsim.floors.points import Floor, floors_of
-from qsim.floors.splitting import DEEPEST
 from qsim.model.channel import Channel
 from qsim.model.code import Code
-from qsim.results.floor_record import FloorRecord
+from qsim.results.floor_record import DEEPEST, FloorRecord
 from qsim.results.points import pooled
 from qsim.results.record import Record
 from qsim.results.store import writing

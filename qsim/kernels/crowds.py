@@ -18,6 +18,7 @@ from qsim.kernels.llvm.vector import (
     without_lowest_bit,
     words_of,
 )
+from qsim.kernels.marks import choose_lanes, copy_lanes
 from qsim.kernels.mask_sets import draw_set
 from qsim.kernels.sliced_channel import draw_lanes
 from qsim.kernels.streams import seeded_state
@@ -37,10 +38,11 @@ class SlicedCrowds:
         self._code, self._alphabet, self._stream, self._stop = code, Alphabet(code.q), seeded_state(key), stop
         self._work = sliced.workspace(code, self._alphabet, "auto")
 
-    def draw(self, channel: Channel, eps: float, frames: int, symbols: int) -> np.ndarray:
+    def draw(self, channel: Channel, frames: int, symbols: int) -> np.ndarray:
+        """Sets for symbols that are all erased."""
         crowd = aligned_zeros(frames // LANES, symbols, channel.q - 1, WORD_LENGTH)
         planes, nothing = crowd.reshape(-1, *crowd.shape[2:]), graph_of(self._code).punctured[:0]
-        _draw_planes(self._alphabet, sliced_noise(channel, eps), nothing, self._stream, aligned_zeros(0, 0), planes)
+        _draw_planes(self._alphabet, sliced_noise(channel, 1.0), nothing, self._stream, aligned_zeros(0, 0), planes)
         return crowd
 
     def failing(self, crowd: np.ndarray) -> np.ndarray:
@@ -49,15 +51,14 @@ class SlicedCrowds:
         return unpack(lanes, LANES).ravel()
 
     def choose(self, frames: np.ndarray, chosen: np.ndarray, others: np.ndarray) -> np.ndarray:
-        lanes = np.packbits(frames, bitorder="little").view(np.uint64).reshape(-1, 1, 1, WORD_LENGTH)
-        return chosen & lanes | others & ~lanes
+        return choose_lanes(frames, chosen, others)
 
     def copy_frames(self, crowd: np.ndarray, sources: np.ndarray, targets: np.ndarray) -> None:
-        _copy_lanes(crowd.reshape(len(crowd), -1, WORD_LENGTH), sources, targets)
+        copy_lanes(crowd.reshape(len(crowd), -1, WORD_LENGTH), sources, targets)
 
-    def where_whole(self, crowd: np.ndarray) -> np.ndarray:
-        """The whole field where that is the set, and otherwise {0}."""
-        return np.bitwise_and.reduce(crowd, axis=2, keepdims=True)
+    def whole_where(self, marks: np.ndarray, frames: int) -> np.ndarray:
+        """The whole field where there is a mark, and otherwise {0}."""
+        return marks[:, :, None]
 
     def planes(self, crowd: np.ndarray, first: int) -> np.ndarray:
         """The bit planes of the 512 frames from `first` on."""
@@ -82,9 +83,9 @@ class MaskCrowds:
         self._work, self._whole = masked.workspace(code, "auto"), pack(np.ones(code.q, bool))
         self._zero = pack(np.arange(code.q) == 0)
 
-    def draw(self, channel: Channel, eps: float, frames: int, symbols: int) -> np.ndarray:
+    def draw(self, channel: Channel, frames: int, symbols: int) -> np.ndarray:
         crowd = aligned_zeros(frames, symbols, mask_words(channel.q))
-        _draw_masks(self._alphabet, arithmetic(self._code.field), mask_noise(channel, eps), self._stream, crowd)
+        _draw_masks(self._alphabet, arithmetic(self._code.field), mask_noise(channel, 1.0), self._stream, crowd)
         return crowd
 
     def _decoded(self, crowd: np.ndarray) -> np.ndarray:
@@ -104,8 +105,9 @@ class MaskCrowds:
     def copy_frames(self, crowd: np.ndarray, sources: np.ndarray, targets: np.ndarray) -> None:
         crowd[targets] = crowd[sources]
 
-    def where_whole(self, crowd: np.ndarray) -> np.ndarray:
-        return np.where((crowd == self._whole).all(axis=2, keepdims=True), self._whole, self._zero)
+    def whole_where(self, marks: np.ndarray, frames: int) -> np.ndarray:
+        marked = unpack(marks, min(frames, LANES)).transpose(0, 2, 1).reshape(-1, marks.shape[1], 1)
+        return np.where(marked[:frames], self._whole, self._zero)
 
     def planes(self, crowd: np.ndarray, first: int) -> np.ndarray:
         planes = aligned_zeros(self._code.n, self._code.q - 1, WORD_LENGTH)
@@ -153,18 +155,6 @@ def _decode_planes(
         while width > 1 and any_bit(lanes) and not stop[0] and any_bit(sliced.iterate(alphabet, field, graph, work)):
             lanes = sliced.unresolved_among(alphabet, graph, work, lanes)
         words_of(failed)[k] = lanes
-
-
-@entry
-def _copy_lanes(crowd: np.ndarray, sources: np.ndarray, targets: np.ndarray) -> None:
-    words, length = flat(crowd), crowd.shape[1] * WORD_LENGTH
-    for first in range(0, length, 32 * WORD_LENGTH):  # a few planes at a time, which stay in the cache
-        for k in range(len(sources)):
-            source = (sources[k] >> 9) * length + (sources[k] >> 6 & 7)
-            target = (targets[k] >> 9) * length + (targets[k] >> 6 & 7)
-            down, up = np.uint64(sources[k] & 63), np.uint64(targets[k] & 63)
-            for at in range(first, min(length, first + 32 * WORD_LENGTH), WORD_LENGTH):
-                words[target + at] ^= ((words[source + at] >> down ^ words[target + at] >> up) & np.uint64(1)) << up
 
 
 @entry

@@ -7,18 +7,18 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from qsim.floors.points import Floor
+from qsim.results.floor_record import DEEPEST
 from qsim.results.points import Point
 
 _ESTIMATE: dict[str, Any] = {"mfc": "white", "ls": ":", "markersize": 5}
 _BOUND: dict[str, Any] = {"ls": "-.", "lw": 0.8, "marker": "_"}
 _DOUBTFUL: dict[str, Any] = {"marker": "x", "markersize": 8, "ls": "", "zorder": 3}
-_DEEPEST = 1e-50  # no splitting goes further
 _BELOW = 1e-2  # a bound is left out where it lies this far below the lowest rate
 
 
 def draw_estimates(axes: Axes, floors: list[Floor], counts: list[Point], style: dict[str, Any]) -> dict[str, Line2D]:
     """The floors of one code. Returns the entries that the legend needs."""
-    floors = [each for each in floors if each.runs or each.method == "counted" or each.fer > _DEEPEST]
+    floors = [each for each in floors if each.runs or each.method == "counted" or each.fer > DEEPEST]
     floors, colour, notes = sorted(floors, key=lambda each: each.eps), style["color"], {}
     if estimates := [each for each in floors if each.method == "estimated" and each.fer > 0]:
         eps, fer, low, high = np.array([(each.eps, each.fer, *each.fer_interval) for each in estimates]).T

@@ -12,6 +12,9 @@ from qsim.model.code import Code
 from qsim.results.record import Record
 from qsim.version import VERSION
 
+DEEPEST = 1e-50  # splitting goes to no lower rate
+NEGLIGIBLE = 0.01  # below this share of a known rate, failures are followed no further
+
 ENTRY = np.dtype("<u4")  # of a core: 256 times a symbol, plus a value
 # A level of splitting: the frame error rate, the share of failures that contain no listed core, and the summed
 # chances of the cores that were listed at the time.
