@@ -10,9 +10,7 @@ import itertools
 import math
 import resource
 import sys
-import tempfile
 import time
-from pathlib import Path
 
 import numpy as np
 
@@ -79,22 +77,19 @@ def coverage(seeds: int) -> bool:
 
 
 def time_to_precision(n: int) -> bool:
-    """The run is continued in growing slices, until the interval's ends are, in the geometric mean, 20 % off."""
+    """Fresh runs, each half as long again, until the interval's ends are, in the geometric mean, 20 % off."""
     code, channel = qsim.make_code(REGULAR(3, 6), n, 8), qsim.QPEC(8, 4)
     qsim.estimate_floor(qsim.make_code(REGULAR(3, 6), 48, 8), channel, 0.5, max_time=0.1)  # compiles
-    started, seconds = time.perf_counter(), 30 * n / 1024
-    with tempfile.TemporaryDirectory() as folder:
-        while True:
-            (floor,) = qsim.estimate_floor(
-                code, channel, None, Path(folder) / "a.h5", target_fer=1e-15, max_time=seconds
-            )
-            elapsed, spread = time.perf_counter() - started, math.sqrt(floor.fer_high / (floor.fer_low or 1e-300)) - 1
-            peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-            found = f"eps {floor.eps:.5f}, +-{spread:.0%}" if floor.runs > 1 else "no estimate yet"
-            print(f"n = {n}: {elapsed:5.0f} s, {found}, {floor.runs} runs, {peak:.0f} MB", flush=True)
-            if spread <= 0.2 and not floor.warning:
-                return peak < 2000
-            seconds = max(seconds, elapsed / 4)
+    for seed in range(10):
+        started, seconds = time.perf_counter(), 6 * n / 1024 * 1.5**seed
+        (floor,) = qsim.estimate_floor(code, channel, target_fer=1e-15, max_time=seconds, seed=seed)
+        elapsed, spread = time.perf_counter() - started, math.sqrt(floor.fer_high / (floor.fer_low or 1e-300)) - 1
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+        found = f"eps {floor.eps:.5f}, +-{spread:.0%}" if floor.runs > 1 else "no estimate yet"
+        print(f"n = {n}: {elapsed:5.0f} s, {found}, {floor.runs} runs, {peak:.0f} MB", flush=True)
+        if spread <= 0.2 and not floor.warning:
+            return peak < 2000
+    return False
 
 
 def main() -> None:

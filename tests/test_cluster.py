@@ -90,7 +90,7 @@ def test_a_result_lost_with_its_worker_does_not_hold_up_the_sweep(small_cluster,
 def test_a_floor_runs_on_the_cluster(small_cluster):
     qsim.estimate_floor(*SMALL, max_time=0.1)  # compiles, in the process that the worker shares
     (floor,) = qsim.estimate_floor(*SMALL[:2], 1e-6, max_time=3, client=small_cluster[1])
-    assert (floor.fer, floor.runs > 0) == (pytest.approx(1e-12, rel=0.01), True)
+    assert (floor.fer, floor.runs > 0) == (pytest.approx(1e-12, rel=0.01, abs=0), True)
 
 
 def test_a_suspended_client_does_not_blame_the_scheduler(small_cluster, monkeypatch):
