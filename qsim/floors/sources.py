@@ -59,27 +59,28 @@ class _Combs(Source):
         super().__init__(curve, share)
         self._excess, self._out = excess, set[tuple[int, int]]()
         self._move_to(curve.record.combed.get(excess, (FIRST_SIZE, 0)))
-        self._timed = (
-            self._next[0],
-            1e-5 if self._next == (FIRST_SIZE, 0) else 1.0,
-        )  # a size, and the seconds of one part
+        self._timed_size = self._next[0]
+        self._lately = self._slowest = 1e-5 if self._next == (FIRST_SIZE, 0) else 1.0  # seconds of a part of that size
 
     def _move_to(self, place: tuple[int, int]) -> None:
         self._next, self.is_done = place, place[0] > min(max(FIRST_SIZE, self.curve.record.code.n + 1), MAX_SET_SIZE)
 
     def issue(self, time_left: float) -> tuple[Comb, float]:
         record, (size, first), seconds = self.curve.record, self._next, self.curve.search_length(time_left)
-        each, count = self._timed[1] * _GROWTH ** (size - self._timed[0]), part_count(record.code, size)
+        # The last parts of a size have the fewest symbols to choose from, so they say little of the next size's first.
+        each = self._lately if size == self._timed_size else self._slowest * _GROWTH ** (size - self._timed_size)
+        count = part_count(record.code, size)
         parts = range(first, min(count, first + max(1, int(seconds / each))))
         self._out.add(self._next)
         self._move_to((size, parts.stop) if parts.stop < count else (size + 2, 0))
         return Comb(*record.key, self._excess, size, parts, seconds), min(60.0, each * len(parts))
 
     def accept(self, job: Comb, result: tuple[list[bytes], float]) -> float:
-        if job.size >= self._timed[0]:
-            # The last parts of a size have the fewest symbols to choose from, so the first ones tell more.
-            slowest = self._timed[1] / 2 if job.size == self._timed[0] else 0.0
-            self._timed = job.size, max(slowest, result[1] / len(job.parts))
+        each = result[1] / len(job.parts)
+        if job.size > self._timed_size:
+            self._timed_size, self._lately, self._slowest = job.size, each, each
+        elif job.size == self._timed_size:
+            self._lately, self._slowest = max(self._lately / 2, each), max(self._slowest, each)
         self._out.remove((job.size, job.parts.start))
         self.curve.note(*result, combed={**self.curve.record.combed, self._excess: min(self._out, default=self._next)})
         return result[1]
