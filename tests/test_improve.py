@@ -34,7 +34,7 @@ def test_a_cycles_chance_is_that_of_the_cores_that_decoding_finds_on_it(channel)
     for one, chance in zip(sets, chances, strict=False):
         cores = CoreList(code, channel, cores_within(code, channel, one[None], GO))
         values = len(cores.cores[0]) // 4 // cores.symbol_counts[0] if len(cores) else 1  # as many multiples coincide
-        assert chance == pytest.approx(cores.total(0.3) / values)
+        assert chance == pytest.approx(cores.total(0.3) / values, rel=1e-6, abs=0)
 
 
 def test_new_labels_lower_the_counted_rate_and_keep_the_graph(cli):
