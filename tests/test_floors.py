@@ -12,10 +12,13 @@ import h5py
 import numpy as np
 import pytest
 from plain import REFERENCE, REGULAR, ROOT, PlainDecoder, ragged_code
+from scipy import sparse
 
 import qsim
+from qsim.floors.beam import beam_search
 from qsim.floors.cores import CoreList
 from qsim.floors.estimates import Curve
+from qsim.floors.exhaustive import links_of
 from qsim.floors.ladder import Ladder, Rung
 from qsim.floors.points import floors_of
 from qsim.floors.searching import Comb, Hunt, part_count
@@ -137,6 +140,27 @@ def test_stopping_sets_equal_brute_force():
         minimal = [each for each in stopping if ((stopping & each) == stopping).sum() == 1]
         sizes, counts = np.unique(np.bitwise_count(minimal), return_counts=True)
         assert qsim.stopping_sets(code) == qsim.Spectrum(dict(zip(sizes, counts, strict=True)), code.n)
+
+
+@pytest.mark.parametrize("ears_from", [1, 2, 3, 64])
+def test_a_beam_gives_only_stopping_sets(ears_from):
+    rng = np.random.default_rng(ears_from)
+    for code, regrow in (ragged_code(2, rng, 40, 25), True), (qsim.make_code(REGULAR, 60), False):
+        sets = beam_search(links_of(code), np.arange(code.n), 200, 16, rng, GO, regrow, ears_from)
+        members = (sets[:, :, None] == np.arange(code.n)).sum(axis=1)
+        assert len(sets) > 20
+        assert members.max() == 1
+        assert not (members @ code.to_sparse().T == 1).any()
+
+
+def test_ears_find_a_planted_set_that_has_no_short_cycles():
+    # A symbol for each vertex of the generalised Petersen graph G(9, 2), of girth 5, and a check for each edge.
+    edges = [pair for k in range(9) for pair in ((k, (k + 1) % 9), (k, 9 + k), (9 + k, 9 + (k + 2) % 9))]
+    rng, planted = np.random.default_rng(0), np.zeros((4000, 18), int)
+    planted[rng.choice(4000, (27, 1), replace=False), edges] = 1
+    code = qsim.Code.from_matrix(sparse.hstack([sparse.csr_array(planted), qsim.make_code(REGULAR, 8000).to_sparse()]))
+    found = beam_search(links_of(code), np.arange(100), 2000, 18, rng, GO, ears_from=1)
+    assert [sorted(each[each >= 0]) for each in found] == [list(range(18))]
 
 
 def test_the_tanner_code(cli):

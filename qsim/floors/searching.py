@@ -19,6 +19,7 @@ ANY_EXCESS = 2**30
 _FEWEST_PARTS = 1024  # of an exhaustive search for one size
 _MOST_STEPS = 10**8  # of one such part
 _SETS_A_SECOND = 4e5  # of the beam search, for checks of degree 6
+_EAR_COST = 2.5  # of a set that grows by ears, over one that grows by symbols
 
 
 class Hunt(NamedTuple):
@@ -76,11 +77,12 @@ def beam_searches(code: Code, seconds: float, rng: np.random.Generator, stop: np
     found: list[np.ndarray] = []
     while not found or (time.perf_counter() < deadline and sum(map(len, found)) < 4 * _MOST_SETS and not stop[0]):
         # No one shape of beam suits every code.
-        largest = int(rng.choice([24, 32, 32, 48]))
-        widest = max(64, min(2**16, seconds * _SETS_A_SECOND * 3 * code.m / code.edges / largest))
-        width = int(widest / 2 ** rng.uniform(0, 3))
-        roots = rng.permutation(orbits[:, 0])[: math.ceil(width / 2 ** rng.uniform(4, 9))]
-        found.append(beam_search(links, roots, width, largest, rng, stop, regrow=code.q > 2 and rng.random() < 0.5))
+        largest, by_ears = int(rng.choice([24, 32, 32, 48])), rng.random() < 0.6
+        widest = seconds * _SETS_A_SECOND * 3 * code.m / code.edges / largest / (_EAR_COST if by_ears else 1)
+        width = int(max(64, min(2**16, widest)) / 2 ** rng.uniform(0, 1 if by_ears else 3))
+        roots = rng.permutation(orbits[:, 0])[: width if by_ears else math.ceil(width / 2 ** rng.uniform(4, 9))]
+        regrow, ears_from = code.q > 2 and rng.random() < 0.5, int(rng.choice([1, 1, 2, 2, 3])) if by_ears else largest
+        found.append(beam_search(links, roots, width, largest, rng, stop, regrow, ears_from))
     return np.concatenate(found)
 
 
