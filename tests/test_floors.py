@@ -204,6 +204,13 @@ def test_one_run_that_went_deeper_does_not_spoil_a_targets_interval():
     assert 0.99 * eps < low < math.sqrt(0.05) < high < 1.01 * eps
 
 
+def test_a_run_that_was_cut_short_does_not_hide_a_target_that_others_reached():
+    levels = [[(0.6, 0.5, 1, 0), (0.55, rate, 1, 0)] for rate in (3e-17, 3.1e-17)] + [[(1, 1, 1, 0), (0.6, 0.5, 1, 0)]]
+    descents = {k: Descent(512, 1.0, np.array(each, LEVEL)) for k, each in enumerate(levels)}
+    eps, low, high = Curve([FloorRecord(HAMMING, qsim.QPEC(2, 2), 0, descents=descents)]).crossing(1e-15)
+    assert 0.55 < low < eps < high < 0.56
+
+
 FLOOR = "floor --ensemble 2,4 --n 48 --q 8 --M 4 --eps 0.01,0.5 --max-time 1 --format json"
 
 

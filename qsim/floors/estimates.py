@@ -101,7 +101,9 @@ class Curve:
         usable = [each for each in readings if each.reached or each.fer <= 5 * NEGLIGIBLE * typical]
         current = [each for each in usable if (1 - each.listed) * union.chance <= _OUTGROWN * typical]
         if not usable:
-            ceiling = min(1.0, 10 * float(np.mean(sorted(each.fer for each in readings)[:_FEWEST_RUNS] or [1])))
+            ends = sorted(each.fer for each in readings)[:_FEWEST_RUNS] or [1.0]
+            # A run that was cut short far above the others says nothing of the rate down here.
+            ceiling = min(1.0, 10 * float(np.mean([end for end in ends if NEGLIGIBLE * end <= ends[0]])))
             why = (
                 f"ends at a rate of {DEEPEST:g}"
                 if ceiling < 10 * DEEPEST
