@@ -75,9 +75,11 @@ def part_count(code: Code, size: int) -> int:
 def beam_searches(code: Code, seconds: float, rng: np.random.Generator, stop: np.ndarray) -> np.ndarray:
     links, orbits, deadline = links_of(code), cyclic_orbits(code, False), time.perf_counter() + seconds
     found: list[np.ndarray] = []
+    # Where symbols of degree 2 make countless cycles, ears list those and seldom reach the pairs that carry a core.
+    ears_help = code.q == 2 or np.count_nonzero(code.symbol_degrees == 2) <= code.m / 2
     while not found or (time.perf_counter() < deadline and sum(map(len, found)) < 4 * _MOST_SETS and not stop[0]):
         # No one shape of beam suits every code.
-        largest, by_ears = int(rng.choice([24, 32, 32, 48])), rng.random() < 0.6
+        largest, by_ears = int(rng.choice([24, 32, 32, 48])), ears_help and rng.random() < 0.6
         widest = seconds * _SETS_A_SECOND * 3 * code.m / code.edges / largest / (_EAR_COST if by_ears else 1)
         width = int(max(64, min(2**16, widest)) / 2 ** rng.uniform(0, 1 if by_ears else 3))
         roots = rng.permutation(orbits[:, 0])[: width if by_ears else math.ceil(width / 2 ** rng.uniform(4, 9))]
