@@ -14,8 +14,8 @@ from llvmlite import binding, ir
 from numba.extending import intrinsic
 
 import qsim
-from qsim.kernels import sliced
 from qsim.kernels.llvm.vector import count_bits
+from qsim.kernels.sliced import decoder as sliced
 from qsim.kernels.tables import arithmetic, graph_of
 from qsim.support.jit import Alphabet
 

@@ -16,9 +16,9 @@ if TYPE_CHECKING:
     from qsim.codes.formats.reader import read_code
     from qsim.codes.formats.writer import write_code
     from qsim.codes.info import CodeInfo, code_info
-    from qsim.floors.points import Core, Floor
+    from qsim.floors.combining.rows import Core, Floor
     from qsim.floors.run import estimate_floor
-    from qsim.floors.spectrum import Spectrum, stopping_sets
+    from qsim.floors.search.spectrum import Spectrum, stopping_sets
     from qsim.improvement.run import Improvement, improve_code
     from qsim.kernels.decoding import Decoded, decode
     from qsim.model.channel import (
@@ -70,9 +70,9 @@ _MODULES = {
     "codes.formats.reader": "read_code",
     "codes.formats.writer": "write_code",
     "codes.info": "CodeInfo code_info",
-    "floors.points": "Core Floor",
+    "floors.combining.rows": "Core Floor",
     "floors.run": "estimate_floor",
-    "floors.spectrum": "Spectrum stopping_sets",
+    "floors.search.spectrum": "Spectrum stopping_sets",
     "improvement.run": "Improvement improve_code",
     "kernels.decoding": "Decoded decode",
     "model.channel": "QPEC Channel MeasuredChannel MixedChannel MultibitChannel SetChannel WindowChannel",

@@ -15,14 +15,14 @@ from plain import REFERENCE, REGULAR, ROOT, PlainDecoder, ragged_code
 from scipy import sparse
 
 import qsim
-from qsim.floors.beam import beam_search
+from qsim.floors.combining.estimates import Curve
+from qsim.floors.combining.rows import floors_of
 from qsim.floors.cores import CoreList
-from qsim.floors.estimates import Curve
-from qsim.floors.exhaustive import links_of
-from qsim.floors.ladder import Ladder, Rung
-from qsim.floors.points import floors_of
-from qsim.floors.searching import Comb, Hunt, part_count
-from qsim.floors.splitting import Splitting
+from qsim.floors.search.beam import beam_search
+from qsim.floors.search.exhaustive import links_of
+from qsim.floors.search.jobs import Comb, Hunt, part_count
+from qsim.floors.splitting.job import Splitting
+from qsim.floors.splitting.levels import Ladder, Rung
 from qsim.model.channel import outcomes
 from qsim.results.floor_record import LEVEL, Descent, FloorRecord
 from qsim.results.record import Record
@@ -105,7 +105,7 @@ def test_a_ladder_with_few_rungs_gives_the_closed_form():
 
 def test_a_run_that_is_cut_short_claims_no_lower_rate_than_it_measured(monkeypatch):
     code, channel, clock = qsim.make_code(REGULAR, 600), qsim.QPEC(2, 2), itertools.count()
-    monkeypatch.setattr("qsim.floors.splitting.time", SimpleNamespace(time=clock.__next__, perf_counter=float))
+    monkeypatch.setattr("qsim.floors.splitting.job.time", SimpleNamespace(time=clock.__next__, perf_counter=float))
     descent, _ = Splitting(code, channel, "sliced", 0, 0, 512, (0.1,), (), (), 12).run(GO)
     curve = Curve([FloorRecord(code, channel, 0, descents={0: descent})])
     assert (curve.at(0.4).runs, curve.at(0.3).runs) == (1, 0)

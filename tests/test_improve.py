@@ -10,7 +10,7 @@ from plain import REGULAR
 
 import qsim
 from qsim.floors.cores import CoreList, cores_within
-from qsim.floors.searching import ANY_EXCESS, small_sets
+from qsim.floors.search.jobs import ANY_EXCESS, small_sets
 from qsim.improvement import run
 from qsim.improvement.edges import Rewiring
 from qsim.improvement.labels import Annealing

@@ -7,7 +7,7 @@ import pytest
 from plain import REFERENCE, REGULAR, PlainDecoder, as_sets, ragged_code, sigmas_apart
 
 import qsim
-from qsim.kernels.messages import message_sizes
+from qsim.kernels.evolution.messages import message_sizes
 from qsim.kernels.simulator import Simulator, kernels_for
 from qsim.model.masks import unpack
 

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qsim.kernels.containing import CoreTable, count_cores, draw_containing, ways_of, weigh_cores
+from qsim.kernels.cores.containing import CoreTable, count_cores, draw_containing, ways_of, weigh_cores
+from qsim.kernels.cores.shrinking import shrink
 from qsim.kernels.llvm.vector import LANES, WORD_LENGTH
-from qsim.kernels.shrinking import shrink
 from qsim.kernels.streams import seeded_state
 from qsim.model.channel import Channel, outcomes
 from qsim.model.code import Code, starts_of

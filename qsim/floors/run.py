@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qsim.floors.planner import FloorPlanner
-from qsim.floors.points import Floor, floors_of
+from qsim.floors.combining.rows import Floor, floors_of
+from qsim.floors.planning.planner import FloorPlanner
 from qsim.model.channel import Channel
 from qsim.model.code import Code
 from qsim.results.floor_record import DEEPEST, FloorRecord

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qsim.floors.beam import beam_search
-from qsim.floors.exhaustive import MAX_SET_SIZE, Links, Search
-from qsim.floors.searching import distinct
-from qsim.kernels.containing import ways_of
+from qsim.floors.search.beam import beam_search
+from qsim.floors.search.exhaustive import MAX_SET_SIZE, Links, Search
+from qsim.floors.search.jobs import distinct
+from qsim.kernels.cores.containing import ways_of
 from qsim.model.channel import Channel
 from qsim.model.code import Code, code_from_entries, starts_of
 from qsim.model.cyclic import all_shifts, cyclic_orbits, edge_orbits

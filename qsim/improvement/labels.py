@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qsim.improvement.recipes import Odds, Recipes, chance, odds_of, recipes_of, solve, with_pairs
+from qsim.improvement.elimination import Odds, Recipes, chance, odds_of, recipes_of, solve, with_pairs
 from qsim.model.channel import Channel
 from qsim.model.code import Code, starts_of
 from qsim.model.cyclic import edge_orbits

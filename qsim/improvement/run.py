@@ -12,10 +12,10 @@ import numpy as np
 
 from qsim.codes.formats.writer import check_code_path, write_code
 from qsim.codes.info import rank_of
-from qsim.floors.exhaustive import MAX_SET_SIZE
-from qsim.floors.points import Floor
+from qsim.floors.combining.rows import Floor
 from qsim.floors.run import estimate_floor
-from qsim.floors.searching import beam_searches, distinct, excesses, search_order, small_sets
+from qsim.floors.search.exhaustive import MAX_SET_SIZE
+from qsim.floors.search.jobs import beam_searches, distinct, excesses, search_order, small_sets
 from qsim.improvement.edges import Rewiring
 from qsim.improvement.labels import Annealing
 from qsim.model.channel import QPEC, Channel, MeasuredChannel

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from qsim.kernels import masked, sliced, sliced_words
 from qsim.kernels.llvm.vector import LANES
+from qsim.kernels.masked import decoder as masked
 from qsim.kernels.simulator import can_slice
+from qsim.kernels.sliced import decoder as sliced
+from qsim.kernels.sliced import words as sliced_words
 from qsim.kernels.tables import NO_LIMIT, arithmetic, graph_of
 from qsim.model.code import Code
 from qsim.model.field import frozen

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from qsim.kernels import masked, sliced, sliced_frames
 from qsim.kernels.llvm.vector import LANES
+from qsim.kernels.masked import decoder as masked
+from qsim.kernels.sliced import decoder as sliced
+from qsim.kernels.sliced import frames as sliced_frames
 from qsim.kernels.streams import seeded_state
 from qsim.kernels.tables import MAX_SLICED_Q, NO_LIMIT, Frames, arithmetic, graph_of, mask_noise, sliced_noise
 from qsim.model.channel import Channel, outcomes

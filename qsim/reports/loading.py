@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable
 from typing import Any
 
-from qsim.floors.points import Floor, floors_of
+from qsim.floors.combining.rows import Floor, floors_of
 from qsim.results.points import Point, pooled
 from qsim.results.store import Store, read_results, writing
 from qsim.support.errors import InputError, log

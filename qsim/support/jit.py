@@ -110,10 +110,11 @@ def _cache_files(dispatcher: Any) -> list[Path]:
 
 @functools.cache
 def _fingerprint(module: str) -> str:
-    """A hash of the CPU, of this file and of the sources in the module's folder, where all its helpers are."""
+    """A hash of the CPU, of this file and of the sources in the module's layer, where all its helpers are."""
     cpu = llvmlite.binding.get_host_cpu_name(), llvmlite.binding.get_host_cpu_features().flatten()
     overrides = os.environ.get("NUMBA_CPU_NAME"), os.environ.get("NUMBA_CPU_FEATURES")
     digest = hashlib.sha256(repr((cpu, overrides, numba.__version__)).encode())
-    for source in [Path(__file__), *sorted(Path(str(sys.modules[module].__file__)).parent.rglob("*.py"))]:
+    layer = sys.modules[".".join(module.split(".")[:2])]  # such as qsim.kernels
+    for source in [Path(__file__), *sorted(Path(str(layer.__file__)).parent.rglob("*.py"))]:
         digest.update(source.read_bytes())
     return digest.hexdigest()[:12]

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qsim.kernels.population import add_messages, add_pairs, intersect_messages, intersect_pairs
+from qsim.kernels.evolution.sampling import add_messages, add_pairs, intersect_messages, intersect_pairs
 from qsim.kernels.streams import seeded_state
 from qsim.kernels.tables import arithmetic, mask_noise
 from qsim.model.channel import Channel

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qsim.codes.construct import degree_sequences, make_code
-from qsim.kernels.messages import message_sizes
+from qsim.kernels.evolution.messages import message_sizes
 from qsim.model.channel import Channel
 from qsim.model.field import Field
 from qsim.model.masks import mask_words

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qsim.codes.construct import make_code
-from qsim.kernels.messages import unresolved_history
+from qsim.kernels.evolution.messages import unresolved_history
 from qsim.model.channel import Channel
 from qsim.model.protograph import Protograph
 from qsim.support.errors import InputError, probability, seed_number, whole_number

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from qsim.floors.cores import CoreList
-from qsim.floors.searching import Comb, Hunt
-from qsim.floors.sources import AnyJob, CurvePlan, Source
-from qsim.floors.splitting import Splitting
+from qsim.floors.planning.sources import AnyJob, CurvePlan, Source
+from qsim.floors.search.jobs import Comb, Hunt
+from qsim.floors.splitting.job import Splitting
 from qsim.kernels.llvm.vector import LANES
 from qsim.model.channel import QPEC
 from qsim.model.code import Code

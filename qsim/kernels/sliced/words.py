@@ -13,8 +13,8 @@ from qsim.kernels.llvm.vector import (
     without_lowest_bit,
     words_of,
 )
-from qsim.kernels.masked import CONTRADICTION
-from qsim.kernels.sliced import Workspace, iterate, unresolved_at
+from qsim.kernels.masked.decoder import CONTRADICTION
+from qsim.kernels.sliced.decoder import Workspace, iterate, unresolved_at
 from qsim.kernels.tables import Arithmetic, Graph
 from qsim.support.jit import Alphabet, entry, helper, int64
 

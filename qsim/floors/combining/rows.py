@@ -16,8 +16,8 @@ from qsim.results.intervals import clopper_pearson
 from qsim.results.points import Point, pooled
 
 if TYPE_CHECKING:
+    from qsim.floors.combining.estimates import Curve, Estimate
     from qsim.floors.cores import CoreList
-    from qsim.floors.estimates import Curve, Estimate
 
 _ENOUGH_ERRORS, _TELLING_ERRORS = 100, 10
 _FALSE_ALARM = 1e-3  # of a count that is said to contradict an estimate
@@ -95,7 +95,7 @@ def floors_of(
     checks = {(each.code, each.channel, each.eps): each for each in swept if each.iterations is None}
     floors = []
     for (code, channel), seeds in curves.items():
-        from qsim.floors.estimates import Curve  # reading a sweep's results should not wait for Numba
+        from qsim.floors.combining.estimates import Curve  # reading a sweep's results should not wait for Numba
 
         curve, counts = Curve(seeds), pooled(count for record in seeds for count in record.counts.values())
         seconds = sum(point.seconds for point in counts) + sum(

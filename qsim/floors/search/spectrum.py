@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qsim.floors.exhaustive import MAX_SET_SIZE, Search, links_of
+from qsim.floors.search.exhaustive import MAX_SET_SIZE, Search, links_of
 from qsim.model.code import Code
 from qsim.model.cyclic import cyclic_orbits
 from qsim.results.store import Store

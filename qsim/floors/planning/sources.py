@@ -7,11 +7,11 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 from qsim.floors.cores import CoreList
-from qsim.floors.exhaustive import MAX_SET_SIZE
-from qsim.floors.searching import FIRST_SIZE, Comb, Hunt, excesses, part_count
-from qsim.floors.splitting import Splitting
-from qsim.kernels.crowds import crowds_for
+from qsim.floors.search.exhaustive import MAX_SET_SIZE
+from qsim.floors.search.jobs import FIRST_SIZE, Comb, Hunt, excesses, part_count
+from qsim.floors.splitting.job import Splitting
 from qsim.kernels.simulator import bytes_per_copy, faster_kernel
+from qsim.kernels.splitting.frames import crowds_for
 from qsim.results.floor_record import Descent, FloorRecord
 from qsim.sweep.batches import Batches
 

@@ -21,9 +21,9 @@ from qsim.kernels.llvm.vector import (
     without_lowest_bit,
     words_of,
 )
-from qsim.kernels.peeling import Screen, first_lanes, is_in_use, new_screen, screen_frames
-from qsim.kernels.sliced import Workspace, iterate, unresolved_among, unresolved_at
-from qsim.kernels.sliced_channel import draw_lanes
+from qsim.kernels.sliced.channel import draw_lanes
+from qsim.kernels.sliced.decoder import Workspace, iterate, unresolved_among, unresolved_at
+from qsim.kernels.sliced.peeling import Screen, first_lanes, is_in_use, new_screen, screen_frames
 from qsim.kernels.tables import Arithmetic, Frames, Graph, Noise
 from qsim.model.code import Code
 from qsim.model.masks import aligned_zeros

@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from qsim.floors.cores import CoreList, cores_within
-from qsim.kernels.crowds import crowds_for
 from qsim.kernels.llvm.vector import LANES
-from qsim.kernels.marks import all_marked, choose_lanes, copy_lanes, unmark
+from qsim.kernels.splitting.frames import crowds_for
+from qsim.kernels.splitting.patterns import all_marked, choose_lanes, copy_lanes, unmark
 from qsim.kernels.streams import seeded_state
 from qsim.model.channel import Channel
 from qsim.model.code import Code

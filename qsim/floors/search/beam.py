@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qsim.floors.exhaustive import MAX_SET_SIZE, Links
+from qsim.floors.search.exhaustive import MAX_SET_SIZE, Links
 from qsim.support.jit import entry, inlined, int64
 
 _HASH_BITS = 48

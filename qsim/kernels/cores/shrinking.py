@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qsim.kernels import masked
 from qsim.kernels.llvm.masks import only_zero
 from qsim.kernels.llvm.vector import Mask, any_bit, count_bits, field_size, masks_of
-from qsim.kernels.mask_sets import is_zero
+from qsim.kernels.masked import decoder as masked
+from qsim.kernels.masked.sets import is_zero
 from qsim.kernels.tables import NO_LIMIT, Arithmetic, Graph, arithmetic, graph_of
 from qsim.model.code import Code
 from qsim.model.field import Field

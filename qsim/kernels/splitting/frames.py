@@ -6,7 +6,6 @@ of sets. Punctured symbols hold whatever the channel drew, and count as wholly e
 
 import numpy as np
 
-from qsim.kernels import masked, sliced
 from qsim.kernels.llvm.vector import (
     LANES,
     WORD_LENGTH,
@@ -18,9 +17,11 @@ from qsim.kernels.llvm.vector import (
     without_lowest_bit,
     words_of,
 )
-from qsim.kernels.marks import choose_lanes, copy_lanes
-from qsim.kernels.mask_sets import draw_set
-from qsim.kernels.sliced_channel import draw_lanes
+from qsim.kernels.masked import decoder as masked
+from qsim.kernels.masked.sets import draw_set
+from qsim.kernels.sliced import decoder as sliced
+from qsim.kernels.sliced.channel import draw_lanes
+from qsim.kernels.splitting.patterns import choose_lanes, copy_lanes
 from qsim.kernels.streams import seeded_state
 from qsim.kernels.tables import NO_LIMIT, Arithmetic, Graph, Noise, arithmetic, graph_of, mask_noise, sliced_noise
 from qsim.model.channel import Channel

@@ -6,8 +6,8 @@ import numpy as np
 
 from qsim.kernels.llvm.masks import only_zero, whole_field
 from qsim.kernels.llvm.vector import count_bits, flat, masks_of
-from qsim.kernels.mask_sets import is_zero, relabelled
-from qsim.kernels.masked import Workspace, decode_words, draw_word, sum_the_others, workspace
+from qsim.kernels.masked.decoder import Workspace, decode_words, draw_word, sum_the_others, workspace
+from qsim.kernels.masked.sets import is_zero, relabelled
 from qsim.kernels.streams import seeded_state
 from qsim.kernels.tables import Arithmetic, Graph, Noise, arithmetic, graph_of, mask_noise
 from qsim.model.channel import Channel

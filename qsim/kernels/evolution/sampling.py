@@ -3,7 +3,7 @@
 import numpy as np
 
 from qsim.kernels.llvm.vector import Mask, Pointer, count_bits, field_size, flat, masks_of
-from qsim.kernels.mask_sets import draw_set, is_zero, relabelled, sumset
+from qsim.kernels.masked.sets import draw_set, is_zero, relabelled, sumset
 from qsim.kernels.streams import random_below
 from qsim.kernels.tables import Arithmetic, Noise
 from qsim.support.jit import Alphabet, entry, inlined

@@ -22,7 +22,7 @@ from qsim.kernels.llvm.vector import (
     without_lowest_bit,
     words_of,
 )
-from qsim.kernels.sliced_channel import draw_erasures
+from qsim.kernels.sliced.channel import draw_erasures
 from qsim.kernels.tables import Graph, Noise
 from qsim.model.masks import aligned_zeros
 from qsim.support.jit import helper, inlined, int64

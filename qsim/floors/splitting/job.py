@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qsim.floors.cores import CoreList, with_shifts
-from qsim.floors.crowd import Crowd
-from qsim.floors.ladder import Ladder, Rung
+from qsim.floors.splitting.levels import Ladder, Rung
+from qsim.floors.splitting.population import Crowd
 from qsim.model.channel import Channel
 from qsim.model.code import Code
 from qsim.results.floor_record import DEEPEST, LEVEL, NEGLIGIBLE, Descent

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qsim.kernels.containing import set_holds, ways_of
+from qsim.kernels.cores.containing import set_holds, ways_of
 from qsim.model.channel import Channel, outcomes
 from qsim.model.code import Code, by_symbol, starts_of
 from qsim.model.field import Field

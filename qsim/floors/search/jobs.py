@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qsim.floors.beam import beam_search
 from qsim.floors.cores import cores_within, with_shifts
-from qsim.floors.exhaustive import MAX_SET_SIZE, Search, links_of
+from qsim.floors.search.beam import beam_search
+from qsim.floors.search.exhaustive import MAX_SET_SIZE, Search, links_of
 from qsim.model.channel import Channel
 from qsim.model.code import Code
 from qsim.model.cyclic import all_shifts, cyclic_orbits

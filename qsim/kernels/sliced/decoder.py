@@ -28,7 +28,7 @@ from qsim.kernels.llvm.vector import (
     stack_words,
     words_of,
 )
-from qsim.kernels.peeling import peel, union_of
+from qsim.kernels.sliced.peeling import peel, union_of
 from qsim.kernels.tables import Arithmetic, Graph
 from qsim.model.code import Code
 from qsim.model.masks import aligned_zeros

@@ -1,0 +1,1 @@
+"""Searching the graph for stopping sets, and those for cores."""

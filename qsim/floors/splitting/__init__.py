@@ -1,0 +1,1 @@
+"""Splitting: following a population of failed frames down to ever fewer erasures."""

@@ -1,0 +1,1 @@
+"""Kernels for density evolution: sampling it, and passing real messages to compare with it."""

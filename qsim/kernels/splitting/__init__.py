@@ -1,0 +1,1 @@
+"""Kernels for splitting: populations of frames that are kept, changed and decoded again."""
