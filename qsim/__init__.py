@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from qsim.codes.formats.reader import read_code
     from qsim.codes.formats.writer import write_code
     from qsim.codes.info import CodeInfo, code_info
-    from qsim.floors.combining.rows import Core, Floor
+    from qsim.floors.floor import Core, Floor
     from qsim.floors.run import estimate_floor
     from qsim.floors.search.spectrum import Spectrum, stopping_sets
     from qsim.improvement.run import Improvement, improve_code
@@ -70,7 +70,7 @@ _MODULES = {
     "codes.formats.reader": "read_code",
     "codes.formats.writer": "write_code",
     "codes.info": "CodeInfo code_info",
-    "floors.combining.rows": "Core Floor",
+    "floors.floor": "Core Floor",
     "floors.run": "estimate_floor",
     "floors.search.spectrum": "Spectrum stopping_sets",
     "improvement.run": "Improvement improve_code",

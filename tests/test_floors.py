@@ -17,14 +17,14 @@ from scipy import sparse
 import qsim
 from qsim.floors.combining.estimates import Curve
 from qsim.floors.combining.rows import floors_of
-from qsim.floors.cores import CoreList
+from qsim.floors.core_list import CoreList
 from qsim.floors.search.beam import beam_search
-from qsim.floors.search.exhaustive import links_of
-from qsim.floors.search.jobs import Comb, Hunt, part_count
-from qsim.floors.splitting.job import Splitting
-from qsim.floors.splitting.levels import Ladder, Rung
+from qsim.floors.search.graph import adjacency_of
+from qsim.floors.search.jobs import BeamJob, ExhaustiveJob, part_count
+from qsim.floors.splitting.job import SplittingJob
+from qsim.floors.splitting.levels import Level, Levels
 from qsim.model.channel import outcomes
-from qsim.results.floor_record import LEVEL, Descent, FloorRecord
+from qsim.results.floor_record import RATE, FloorRecord, SplittingRun
 from qsim.results.record import Record
 from qsim.results.tally import Tally
 from qsim.results.task import Task
@@ -47,14 +47,16 @@ def exact_rate(code, channel, eps):
 
 def measured(code, channel, eps, seed, runs=6, search=True, kernel="sliced", frames=512, targets=()):
     """The jobs of a floor run in a fixed order, so that no clock decides anything."""
-    cores, descents = {}, {}
+    cores, done = {}, {}
     for size in (4, 6) if search else ():
-        cores |= dict.fromkeys(Comb(code, channel, seed, 99, size, range(part_count(code, size)), 60).run(GO)[0])
+        cores |= dict.fromkeys(
+            ExhaustiveJob(code, channel, seed, 99, size, range(part_count(code, size)), 60).run(GO)[0]
+        )
     for number in range(runs):
-        job = Splitting(code, channel, kernel, seed, number, frames, (eps,), targets, tuple(cores), math.inf)
-        descents[number], met = job.run(GO)
+        job = SplittingJob(code, channel, kernel, seed, number, frames, (eps,), targets, tuple(cores), math.inf)
+        done[number], met = job.run(GO)
         cores |= dict.fromkeys(met if search else ())
-    return FloorRecord(code, channel, seed, cores=dict.fromkeys(cores, 0.0), descents=descents)
+    return FloorRecord(code, channel, seed, cores=dict.fromkeys(cores, 0.0), runs=done)
 
 
 HAMMING = qsim.Code.from_matrix([[1, 1, 0, 1, 1, 0, 0], [1, 0, 1, 1, 0, 1, 0], [0, 1, 1, 1, 0, 0, 1]])
@@ -82,7 +84,7 @@ def test_splitting_starts_above_eps_one_where_it_must(kernel, frames):
     code = qsim.Code.from_matrix([[1, 2, 3, 4, 0, 0], [0, 1, 5, 0, 2, 3], [7, 0, 0, 1, 1, 6], [1, 1, 0, 0, 3, 1]], 8)
     channel = qsim.MixedChannel(8, {2: 0.99, 8: 0.01})
     record = measured(code, channel, 0.5, 0, runs=12, search=False, kernel=kernel, frames=frames)
-    assert record.descents[0].levels["eps"][0] > 1
+    assert record.runs[0].rates["eps"][0] > 1
     assert Curve([record]).at(0.5).fer == pytest.approx(exact_rate(code, channel, 0.5), rel=0.25)
 
 
@@ -93,21 +95,21 @@ def test_splitting_follows_a_counted_waterfall():
         assert curve.at(count.eps).fer == pytest.approx(count.fer, rel=0.12 if count.fer < 0.1 else 0.04)
 
 
-def test_a_ladder_with_few_rungs_gives_the_closed_form():
+def test_few_levels_give_the_closed_form():
     # A frame fails if 12 given symbols are among its erasures, so the rate is eps^12.
     counts = [1000, *range(950, 50, -50), *range(60, 10, -1)]
-    ladder = Ladder([Rung(k, math.comb(k, 12) / math.comb(1000, 12), 1.0) for k in counts], 1.0)
-    for eps, rate in ladder.down_to(1e-3):
+    levels = Levels([Level(k, math.comb(k, 12) / math.comb(1000, 12), 1.0) for k in counts], 1.0)
+    for eps, rate in levels.down_to(1e-3):
         assert rate.fer == pytest.approx(eps**12, rel=0.01, abs=0)
     assert eps == 1e-3
-    assert ladder.eps_of(1e-12) == pytest.approx(0.1, rel=1e-3)
+    assert levels.eps_of(1e-12) == pytest.approx(0.1, rel=1e-3)
 
 
 def test_a_run_that_is_cut_short_claims_no_lower_rate_than_it_measured(monkeypatch):
     code, channel, clock = qsim.make_code(REGULAR, 600), qsim.QPEC(2, 2), itertools.count()
     monkeypatch.setattr("qsim.floors.splitting.job.time", SimpleNamespace(time=clock.__next__, perf_counter=float))
-    descent, _ = Splitting(code, channel, "sliced", 0, 0, 512, (0.1,), (), (), 12).run(GO)
-    curve = Curve([FloorRecord(code, channel, 0, descents={0: descent})])
+    run, _ = SplittingJob(code, channel, "sliced", 0, 0, 512, (0.1,), (), (), 12).run(GO)
+    curve = Curve([FloorRecord(code, channel, 0, runs={0: run})])
     assert (curve.at(0.4).runs, curve.at(0.3).runs) == (1, 0)
 
 
@@ -117,9 +119,9 @@ def test_a_core_that_is_no_codeword():
     matrix[0, 0] = qsim.Field(16).powers()[5]
     code, channel = qsim.Code.from_matrix(matrix, 16), qsim.QPEC(16, 8)
     assert qsim.code_info(code).rank == 4
-    cores = CoreList(code, channel, Hunt(code, channel, 0, 0, 0).run(GO)[0])
+    cores = CoreList(code, channel, BeamJob(code, channel, 0, 0, 0).run(GO)[0])
     assert cores.union(0.01, 0).chance == pytest.approx(5 * (0.01 * 210 / 2730) ** 4, rel=0.01, abs=0)
-    assert Hunt(code, qsim.QPEC(16, 3), 0, 0, 0).run(GO)[0] == []
+    assert BeamJob(code, qsim.QPEC(16, 3), 0, 0, 0).run(GO)[0] == []
 
 
 def test_a_target_is_met_where_the_closed_form_says():
@@ -146,7 +148,7 @@ def test_stopping_sets_equal_brute_force():
 def test_a_beam_gives_only_stopping_sets(ears_from):
     rng = np.random.default_rng(ears_from)
     for code, regrow in (ragged_code(2, rng, 40, 25), True), (qsim.make_code(REGULAR, 60), False):
-        sets = beam_search(links_of(code), np.arange(code.n), 200, 16, rng, GO, regrow, ears_from)
+        sets = beam_search(adjacency_of(code), np.arange(code.n), 200, 16, rng, GO, regrow, ears_from)
         members = (sets[:, :, None] == np.arange(code.n)).sum(axis=1)
         assert len(sets) > 20
         assert members.max() == 1
@@ -159,7 +161,7 @@ def test_ears_find_a_planted_set_that_has_no_short_cycles():
     rng, planted = np.random.default_rng(0), np.zeros((4000, 18), int)
     planted[rng.choice(4000, (27, 1), replace=False), edges] = 1
     code = qsim.Code.from_matrix(sparse.hstack([sparse.csr_array(planted), qsim.make_code(REGULAR, 8000).to_sparse()]))
-    found = beam_search(links_of(code), np.arange(100), 2000, 18, rng, GO, ears_from=1)
+    found = beam_search(adjacency_of(code), np.arange(100), 2000, 18, rng, GO, ears_from=1)
     assert [sorted(each[each >= 0]) for each in found] == [list(range(18))]
 
 
@@ -174,10 +176,10 @@ def test_the_tanner_code(cli):
 
 def made_up(rates, errors, frames):
     code, channel = HAMMING, qsim.QPEC(2, 2)
-    levels = [np.array([(0.5, 0.5, 1, 0), (0.1, rate, 1, 0)], LEVEL) for rate in rates]
+    levels = [np.array([(0.5, 0.5, 1, 0), (0.1, rate, 1, 0)], RATE) for rate in rates]
     count = Record(Task(code, channel, 0.1), 0, "sliced", 1000, None, 1, Tally(frames, Counter({3: errors})))
-    descents = {k: Descent(512, 1.0, each) for k, each in enumerate(levels)}
-    return floors_of([FloorRecord(code, channel, 0, {0.1: count}, descents=descents)], [])[0]
+    runs = {k: SplittingRun(512, 1.0, each) for k, each in enumerate(levels)}
+    return floors_of([FloorRecord(code, channel, 0, {0.1: count}, runs=runs)], [])[0]
 
 
 def test_disagreements_are_said_and_widen_the_interval():
@@ -199,15 +201,15 @@ def test_disagreements_are_said_and_widen_the_interval():
 def test_one_run_that_went_deeper_does_not_spoil_a_targets_interval():
     levels = [[(0.5, 0.5, 1, 0), (0.1, rate, 1, 0)] for rate in (1e-9, 1.1e-9, 0.9e-9, 1e-9)]
     levels[0].append((0.05, 0, 1, 0))
-    descents = {k: Descent(512, 1.0, np.array(each, LEVEL)) for k, each in enumerate(levels)}
-    eps, low, high = Curve([FloorRecord(HAMMING, qsim.QPEC(2, 2), 0, descents=descents)]).crossing(math.sqrt(0.5e-9))
+    runs = {k: SplittingRun(512, 1.0, np.array(each, RATE)) for k, each in enumerate(levels)}
+    eps, low, high = Curve([FloorRecord(HAMMING, qsim.QPEC(2, 2), 0, runs=runs)]).crossing(math.sqrt(0.5e-9))
     assert 0.99 * eps < low < math.sqrt(0.05) < high < 1.01 * eps
 
 
 def test_a_run_that_was_cut_short_does_not_hide_a_target_that_others_reached():
     levels = [[(0.6, 0.5, 1, 0), (0.55, rate, 1, 0)] for rate in (3e-17, 3.1e-17)] + [[(1, 1, 1, 0), (0.6, 0.5, 1, 0)]]
-    descents = {k: Descent(512, 1.0, np.array(each, LEVEL)) for k, each in enumerate(levels)}
-    eps, low, high = Curve([FloorRecord(HAMMING, qsim.QPEC(2, 2), 0, descents=descents)]).crossing(1e-15)
+    runs = {k: SplittingRun(512, 1.0, np.array(each, RATE)) for k, each in enumerate(levels)}
+    eps, low, high = Curve([FloorRecord(HAMMING, qsim.QPEC(2, 2), 0, runs=runs)]).crossing(1e-15)
     assert 0.55 < low < eps < high < 0.56
 
 

@@ -9,11 +9,13 @@ import pytest
 from plain import REGULAR
 
 import qsim
-from qsim.floors.cores import CoreList, cores_within
-from qsim.floors.search.jobs import ANY_EXCESS, small_sets
-from qsim.improvement import run
+from qsim.floors.core_list import CoreList
+from qsim.floors.cores import cores_within
+from qsim.floors.search.exhaustive import ANY_EXCESS
+from qsim.floors.search.settings import small_sets
 from qsim.improvement.edges import Rewiring
 from qsim.improvement.labels import Annealing
+from qsim.improvement.rounds import is_lower
 from qsim.model.cyclic import circulant_size
 from qsim.model.partition import block_size
 
@@ -28,8 +30,7 @@ def stopping_sets(code, room=300):
 def test_a_cycles_chance_is_that_of_the_cores_that_decoding_finds_on_it(channel):
     code = qsim.make_code(CYCLES, 40, channel.q).with_punctured([7])
     sets = stopping_sets(code, 150)
-    annealing = Annealing(code, channel, 0.3, sets)
-    chances = annealing._state(annealing._labels, annealing._useful).chances
+    chances = Annealing(code, channel, 0.3, sets).chances()
     assert np.count_nonzero(chances[:150]) > 5
     for one, chance in zip(sets, chances, strict=False):
         cores = CoreList(code, channel, cores_within(code, channel, one[None], GO))
@@ -115,7 +116,7 @@ def test_ctrl_c_writes_the_best_code_so_far(tmp_path, monkeypatch):
         if seconds:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(run.Annealing, "run", interrupted)
+    monkeypatch.setattr(Annealing, "run", interrupted)
     with pytest.raises(KeyboardInterrupt):
         qsim.improve_code(code, CHANNEL, 0.15, max_time=2, labels_only=True, output=tmp_path / "a.alist")
     written = qsim.read_code(tmp_path / "a.alist")
@@ -141,6 +142,6 @@ def test_bad_requests_are_refused_before_the_work(cli, flags, phrase):
 def test_a_core_that_is_gone_counts_though_splitting_cannot_follow():
     (before,) = qsim.estimate_floor(qsim.Code.from_matrix([[1, 1]]), qsim.QPEC(2, 2), 1e-6, max_time=0.2)
     unknown = dataclasses.replace(before, fer=math.nan, fer_low=0.0, fer_high=1e-6, fer_bound=0.0)
-    assert run._is_lower(unknown, before)
-    assert not run._is_lower(unknown, dataclasses.replace(before, fer_bound=0.0))
-    assert not run._is_lower(before, before)
+    assert is_lower(unknown, before)
+    assert not is_lower(unknown, dataclasses.replace(before, fer_bound=0.0))
+    assert not is_lower(before, before)

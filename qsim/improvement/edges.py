@@ -2,22 +2,34 @@
 
 import time
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from qsim.floors.search.beam import beam_search
-from qsim.floors.search.exhaustive import MAX_SET_SIZE, Links, Search
-from qsim.floors.search.jobs import distinct
-from qsim.kernels.cores.containing import ways_of
+from qsim.floors.search.exhaustive import ExhaustiveSearch
+from qsim.floors.search.graph import MAX_SET_SIZE, Adjacency, checks_of, distinct, is_stopping
+from qsim.kernels.cores.containing import outcome_table
 from qsim.model.channel import Channel
 from qsim.model.code import Code, code_from_entries, starts_of
 from qsim.model.cyclic import all_shifts, cyclic_orbits, edge_orbits
 from qsim.model.partition import block_size, partition_of
 
 _MOST_STEPS, _MOST_SETS = 300_000, 5000  # of the search through one symbol
+_STEPS_AFTER = 4 * _MOST_STEPS  # after a move, which is dropped unless the search reaches as far as before
 _LARGER = 4  # a move is judged by the sets up to so many symbols larger than the one that it breaks
-_BEAM_WIDTH = 400
+_SIZES_A_SEARCH = 3  # those sets are searched for in stages, so that a search that is cut short still shows some
+_BEAM_WIDTH, _BEAM_REACH = 400, 12  # for what is left of a set too large for that search
+_RETRY_WEIGHT = 0.9  # on a set after each move that did not help, so that a stubborn one gives way to others
+_TRIAL_SHARE = 0.2  # of the time, before the gain is judged
 _WORTHWHILE = 0.3  # of the sets' weight, in the whole time
+
+
+class _Move(NamedTuple):
+    columns: np.ndarray  # the symbol of each edge afterwards
+    graph: Adjacency
+    sets: np.ndarray  # the stopping sets at the moved edges afterwards
+    gain: float  # in weight
 
 
 class Rewiring:
@@ -27,18 +39,23 @@ class Rewiring:
     """
 
     def __init__(self, code: Code, channel: Channel, eps: float, rng: np.random.Generator) -> None:
-        self._code, self._rng, self._columns, self._rows = code, rng, code.columns.copy(), code.rows
-        self._orbits, self._bundles = cyclic_orbits(code, False), edge_orbits(code, labelled=False)
-        self._kinds, self._symbol_start = _edge_kinds(code), starts_of(code.symbol_degrees).astype(np.uint32)
-        # Labels change later, so a set weighs what one value in each of its symbols does.
-        self._weights = np.append(np.full(code.n, eps * ways_of(channel).holds[1:].mean()), 1.0)
+        self._given = code
+        self._rng = rng
+        self._rows = code.rows
+        self._columns = code.columns.copy()
+        self._symbol_start = starts_of(code.symbol_degrees).astype(np.uint32)
+        self._orbits = cyclic_orbits(code, False)
+        self._circulant_of = edge_orbits(code, labelled=False)
+        self._kinds = _edge_kinds(code)
+        # Labels change later, so a set weighs what one value in each of its symbols does. The padding weighs 1.
+        self._weights = np.append(np.full(code.n, eps * outcome_table(channel).holds[1:].mean()), 1.0)
         self._weights[code.punctured] = 1.0
-        self._go = np.zeros(1, np.uint8)
-        self.made: list[np.ndarray] = []  # the stopping sets at the moved edges
+        self._never_stop = np.zeros(1, np.uint8)
+        self.new_sets: list[np.ndarray] = []  # the stopping sets at the moved edges
 
     @property
     def code(self) -> Code:
-        old = self._code
+        old = self._given
         details = {"punctured": old.punctured, "name": old.name, "ensemble": old.ensemble}
         return code_from_entries(old.field, old.n, old.m, self._rows, self._columns, old.labels, **details)
 
@@ -47,98 +64,109 @@ class Rewiring:
 
         Unless `patient`, it gives up early if the moves gain little.
         """
-        deadline, links = time.monotonic() + seconds, self._links(self._columns)
-        weights, gain = self._weigh(sets), 0.0
-        total = weights.sum()
-        while (left := deadline - time.monotonic()) > 0 and weights.any():
-            if not patient and left < 0.8 * seconds and gain < _WORTHWHILE * total * (1 - left / seconds):
+        started = time.monotonic()
+        graph = self._adjacency(self._columns)
+        weights = self._weigh(sets)
+        first_weight = weights.sum()
+        gain = 0.0
+        while (elapsed := time.monotonic() - started) < seconds and weights.any():
+            progress = elapsed / seconds
+            if not patient and progress > _TRIAL_SHARE and gain < _WORTHWHILE * first_weight * progress:
                 return
             k = self._rng.choice(len(sets), p=weights / weights.sum())
             target = sets[k][sets[k] >= 0]
-            if not is_stopping(links, target):
+            if not is_stopping(graph, target):  # an earlier move broke it
                 weights[k] = 0
-            elif (move := self._move(target, links)) is None:
-                weights[k] *= 0.9
+            elif (move := self._try_to_break(target, graph)) is None:
+                weights[k] *= _RETRY_WEIGHT
             else:
-                self._columns, links, made, saved = move
-                gain += saved
-                self.made.append(made)
-                sets, weights = np.vstack([sets, made]), np.append(weights, self._weigh(made))
+                self._columns, graph = move.columns, move.graph
+                gain += move.gain
+                self.new_sets.append(move.sets)
+                sets = np.vstack([sets, move.sets])
+                weights = np.append(weights, self._weigh(move.sets))
             yield None
 
     def _weigh(self, sets: np.ndarray) -> np.ndarray:
         return self._weights[sets].prod(axis=1)
 
-    def _links(self, columns: np.ndarray) -> Links:
-        checks = self._rows[np.argsort(columns, kind="stable")]
-        return Links(
-            self._code.row_start.astype(np.uint32),
-            columns.astype(np.uint32),
-            self._symbol_start,
-            checks.astype(np.uint32),
+    def _adjacency(self, columns: np.ndarray) -> Adjacency:
+        return Adjacency(
+            check_start=self._given.row_start.astype(np.uint32),
+            symbols=columns.astype(np.uint32),
+            symbol_start=self._symbol_start,
+            checks=self._rows[np.argsort(columns, kind="stable")].astype(np.uint32),
         )
 
-    def _move(self, target: np.ndarray, before: Links) -> tuple[np.ndarray, Links, np.ndarray, float] | None:
-        """A random move of one of the set's edges, if it helps: the new symbols and graph, its sets, and the gain."""
-        rng, columns = self._rng, self._columns.copy()
-        edge = rng.choice(np.flatnonzero(columns == rng.choice(target)))
-        if (size := self._orbits.shape[1]) > 1:
-            bundle, moved = np.flatnonzero(self._bundles == self._bundles[edge]), [edge]
-            if len(bundle) < size:  # the shift maps its check to itself, so it has no other shifts
-                return None
-            columns[bundle] = all_shifts(self._orbits, columns[bundle], [rng.integers(1, size)])[0]
-        else:
-            moved = [edge, rng.choice(np.flatnonzero(self._kinds == self._kinds[edge]))]
-            columns[moved] = columns[moved[::-1]]
-        after, roots = self._links(columns), self._columns[moved].tolist()
+    def _try_to_break(self, target: np.ndarray, before: Adjacency) -> _Move | None:
+        """A random move of one of the set's edges, if it helps."""
+        if (proposal := self._propose(target)) is None:
+            return None
+        columns, roots = proposal
+        after = self._adjacency(columns)
         if is_stopping(after, target) or _short_cycles(after, roots) > _short_cycles(before, roots):
             return None
-        sizes = sorted(range(min(len(target) + _LARGER, MAX_SET_SIZE), 0, -3))
-        old, reach = self._sets_through(before, roots, sizes, _MOST_STEPS)
-        new, reached = self._sets_through(after, roots, [reach] if reach else [], 4 * _MOST_STEPS)
-        if len(target) + _LARGER > reach:  # what is left of the broken set may close again with a few more symbols
-            regrown = beam_search(
-                after, target[None], _BEAM_WIDTH, min(len(target) + 3 * _LARGER, MAX_SET_SIZE), rng, self._go
-            )
-            new = np.vstack([new, regrown])
-        gone = self._weigh(old).sum() + (self._weigh(target[None])[0] if len(target) > reach else 0)
-        gain = gone - self._weigh(new).sum()
-        return (columns, after, new, gain) if reached == reach and gain > 0 else None
+        wanted = len(target) + _LARGER
+        stages = sorted(range(min(wanted, MAX_SET_SIZE), 0, -_SIZES_A_SEARCH))
+        old_sets, reach = self._sets_through(before, roots, stages, _MOST_STEPS)
+        new_sets, new_reach = self._sets_through(after, roots, [reach] if reach else [], _STEPS_AFTER)
+        if reach < wanted:  # what is left of the broken set may close again with a few more symbols
+            largest = min(len(target) + _BEAM_REACH, MAX_SET_SIZE)
+            regrown = beam_search(after, target[None], _BEAM_WIDTH, largest, self._rng, self._never_stop)
+            new_sets = np.vstack([new_sets, regrown])
+        gain = self._weigh(old_sets).sum() - self._weigh(new_sets).sum()
+        if reach < len(target):  # so the broken set is not among the old ones
+            gain += self._weights[target].prod()
+        return _Move(columns, after, new_sets, gain) if new_reach == reach and gain > 0 else None
 
-    def _sets_through(self, links: Links, roots: list[int], sizes: list[int], steps: int) -> tuple[np.ndarray, int]:
+    def _propose(self, target: np.ndarray) -> tuple[np.ndarray, list[int]] | None:
+        """The symbol of each edge after a move; and the symbols through which, up to symmetry, all changed sets go."""
+        rng = self._rng
+        columns = self._columns.copy()
+        edge = rng.choice(np.flatnonzero(columns == rng.choice(target)))
+        lift = self._orbits.shape[1]
+        if lift == 1:
+            moved = [edge, rng.choice(np.flatnonzero(self._kinds == self._kinds[edge]))]
+            columns[moved] = columns[moved[::-1]]
+            return columns, self._columns[moved].tolist()
+        circulant = np.flatnonzero(self._circulant_of == self._circulant_of[edge])
+        if len(circulant) < lift:  # the shift maps its check to itself, so it has no other shifts
+            return None
+        columns[circulant] = all_shifts(self._orbits, columns[circulant], [rng.integers(1, lift)])[0]
+        return columns, [int(self._columns[edge])]
+
+    def _sets_through(
+        self, graph: Adjacency, roots: list[int], stages: list[int], steps: int
+    ) -> tuple[np.ndarray, int]:
         """The minimal stopping sets with any of these symbols, and the last of the sizes that the steps reach."""
-        search, complete = Search(links, np.arange(self._code.n)[:, None], _MOST_SETS), (0, 0)
-        for size in sizes:
-            if not search.grow(roots, range(complete[0] + 1, size + 1), self._go, steps=steps, alone=True):
+        search = ExhaustiveSearch(graph, np.arange(self._given.n)[:, None], _MOST_SETS)
+        reach = count = 0
+        for size in stages:
+            sizes = range(reach + 1, size + 1)
+            if not search.run(roots, sizes, self._never_stop, steps=steps, with_earlier_orbits=True):
                 break
-            complete = size, len(search.sets)
-        return distinct(search.sets[: complete[1]]), complete[0]
+            reach = size
+            count = len(search.sets)
+        return distinct(search.sets[:count]), reach
 
 
-def _checks_of(links: Links, symbols: np.ndarray | list[int]) -> np.ndarray:
-    return np.concatenate([links.checks[links.symbol_start[v] : links.symbol_start[v + 1]] for v in symbols])
-
-
-def is_stopping(links: Links, symbols: np.ndarray) -> bool:
-    return bool((np.unique(_checks_of(links, symbols), return_counts=True)[1] > 1).all())
-
-
-def _short_cycles(links: Links, roots: list[int]) -> tuple[int, int]:
+def _short_cycles(graph: Adjacency, roots: list[int]) -> tuple[int, int]:
     """The double edges and the 4-cycles at these symbols."""
-    doubles = squares = 0
+    double_edges = four_cycles = 0
     for root in roots:
-        checks = _checks_of(links, [root])
-        near = np.concatenate([links.symbols[links.check_start[c] : links.check_start[c + 1]] for c in checks])
-        near = near[near != root]
-        doubles, squares = doubles + len(checks) - len(set(checks)), squares + len(near) - len(set(near.tolist()))
-    return doubles, squares
+        checks = checks_of(graph, [root])
+        neighbours = np.concatenate([graph.symbols[graph.check_start[c] : graph.check_start[c + 1]] for c in checks])
+        neighbours = neighbours[neighbours != root]
+        double_edges += len(checks) - len(set(checks))
+        four_cycles += len(neighbours) - len(set(neighbours.tolist()))
+    return double_edges, four_cycles
 
 
 def _edge_kinds(code: Code) -> np.ndarray:
     """Edges of one kind can swap without a change to the protograph or, without one, to density evolution."""
-    sides = [code.symbol_degrees[code.columns], np.isin(code.columns, code.punctured)]
+    traits = [code.symbol_degrees[code.columns], np.isin(code.columns, code.punctured)]
     if (partition := partition_of(code)) is not None:
-        sides += [partition.symbols[code.columns], partition.checks[code.rows]]
+        traits += [partition.symbols[code.columns], partition.checks[code.rows]]
     if (size := block_size(code)) > 1:  # the partition takes blocks that look alike, such as a chain's ends, as one
-        sides += [code.columns // size, code.rows // size]
-    return np.unique(sides, axis=1, return_inverse=True)[1].ravel()
+        traits += [code.columns // size, code.rows // size]
+    return np.unique(traits, axis=1, return_inverse=True)[1].ravel()

@@ -1,196 +1,190 @@
-"""The chance of the cores on a stopping set, as a function of the labels.
+"""Elimination orders: for each stopping set, a way through its checks that gives all its values from one or two.
 
-One symbol is given the value 1, and checks with a single unknown give the other values. Each check that is left
-over either holds, or has two symbols and misses by a factor. Those factors generate a group, and the multiples of
-the values by that group support each other: that is the core. A codeword is the case of the group {1}.
+A symbol is given a value freely, and each check with a single unknown symbol then gives that symbol's value. The
+checks that are left over test the result. The order depends on the graph alone, so it serves every choice of labels.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from qsim.kernels.cores.containing import set_holds, ways_of
-from qsim.model.channel import Channel, outcomes
 from qsim.model.code import Code, by_symbol, starts_of
-from qsim.model.field import Field
-from qsim.support.jit import entry, helper, inlined, int64
+from qsim.support.jit import entry, inlined, int64
 
-# What ends with an entry: nothing; a check that gives its symbol's value; one that is left over; a free choice.
-_GOES_ON, _GIVES, _TESTS, _FREE = range(4)
+MOST_FREE = 2  # choices in one set; each further one would multiply the work by q
+
+# What a step does with its edge: adds a term to its check's sum; ends a check that gives the symbol's value; ends a
+# check that is left over; or gives the symbol a free value.
+TERM, GIVES, TESTS, FREE = range(4)
 
 
-class Recipes(NamedTuple):
-    """For set k, the entries from `start[k]` say in which order its edges are worked through."""
+class Orders(NamedTuple):
+    """Set k has the steps from `start[k]` on: one for each of its edges, and room for MOST_FREE free choices."""
 
     start: np.ndarray
+    # For each step:
     edges: np.ndarray
-    members: np.ndarray  # the symbol's place in the set
-    ends: np.ndarray
-    stored: np.ndarray  # [set, place]
-    free: np.ndarray  # the free choices, or 0 if there are more than two
+    members: np.ndarray  # the place of the edge's symbol in the set
+    kinds: np.ndarray
+    # For each set:
+    stored: np.ndarray  # [set, place]: whether a symbol is there, and is not punctured
+    free: np.ndarray  # the free choices, or 0 if there are more than MOST_FREE
     widest: np.ndarray  # the most symbols in one check
     tests: np.ndarray
-    weights: np.ndarray  # a factor on the chance
+    weights: np.ndarray  # a factor on its chance
 
 
-class Odds(NamedTuple):
-    """A field and a channel at one eps. Logarithms are to the base of a generator."""
-
-    add: np.ndarray
-    mul: np.ndarray
-    neg: np.ndarray
-    inv: np.ndarray
-    logs: np.ndarray
-    powers: np.ndarray
-    gcd: np.ndarray  # of two numbers up to q - 1; a group is named by the number of its cosets
-    cosets: np.ndarray  # [group, logarithm]: the chance that a set holds that element's coset
-    possible: np.ndarray  # for each logarithm, whether any set holds a coset of the group that it generates
-    uniform: bool  # whether the channel treats all values alike
+class _Graph(NamedTuple):
+    symbol_start: np.ndarray
+    symbol_edges: np.ndarray
+    edge_checks: np.ndarray
 
 
-def odds_of(field: Field, channel: Channel, eps: float) -> Odds:
-    order, powers = field.q - 1, _generated(field)
-    logs, cosets = np.zeros(field.q, np.int64), np.zeros((field.q, order))
-    logs[powers] = np.arange(order)
-    for group in (each for each in range(1, field.q) if order % each == 0):
-        members = np.ascontiguousarray(powers[::group])
-        cosets[group] = [eps * _holds(ways_of(channel), members, np.array(field.mul[factor])) for factor in powers]
-    gcd, uniform = np.gcd.outer(*[np.arange(field.q)] * 2), all(way.members is None for way in outcomes(channel))
-    possible = cosets[gcd[order, :order]].max(axis=1) > 0
-    return Odds(field.add, field.mul, field.neg, field.inv, logs, powers, gcd, cosets, possible, uniform)
+class _Scratch(NamedTuple):
+    # For each edge of the set:
+    edges: np.ndarray
+    members: np.ndarray
+    checks: np.ndarray
+    # For each member:
+    is_known: np.ndarray
+    # For each check of the code:
+    held: np.ndarray  # its symbols in the set; 0 once it has been used
+    unknown: np.ndarray  # those of them that have no value yet
 
 
-_holds = entry(set_holds.py_func)  # type: ignore[attr-defined]
-
-
-def _generated(field: Field) -> np.ndarray:
-    """The powers of a generator, which x need not be."""
-    table = [np.ones(field.q, np.uint8)]
-    for _ in range(field.q - 2):
-        table.append(field.mul[table[-1], np.arange(field.q)])
-    return next(powers for powers in np.array(table, np.int64).T[1:] if len(set(powers)) == field.q - 1)
-
-
-def recipes_of(code: Code, sets: np.ndarray) -> Recipes:
+def elimination_orders(code: Code, sets: np.ndarray) -> Orders:
     """For stopping sets, as rows padded with -1."""
-    first, edges = by_symbol(code)
-    lengths = np.where(sets >= 0, np.diff(first)[sets], 0).sum(axis=1) + 2
-    entries = (np.zeros(lengths.sum(), kind) for kind in (np.int32, np.uint8, np.uint8))
-    stored, counts = (sets >= 0) & ~np.isin(sets, code.punctured), np.zeros((3, len(sets)), np.int64)
-    recipes = Recipes(starts_of(lengths), *entries, stored, *counts, np.ones(len(sets)))  # type: ignore[call-arg,arg-type]
-    scratch = np.zeros((3, max(lengths.max(initial=0), sets.shape[1])), np.int64)
-    _write_recipes(sets, first, edges, code.rows, np.zeros((2, code.m), np.int32), scratch, recipes)
-    return recipes
+    is_member = sets >= 0
+    lengths = np.where(is_member, code.symbol_degrees[sets], 0).sum(axis=1) + MOST_FREE
+    orders = Orders(
+        start=starts_of(lengths),
+        edges=np.zeros(lengths.sum(), np.int32),
+        members=np.zeros(lengths.sum(), np.uint8),
+        kinds=np.zeros(lengths.sum(), np.uint8),
+        stored=is_member & ~np.isin(sets, code.punctured),
+        free=np.zeros(len(sets), np.int64),
+        widest=np.zeros(len(sets), np.int64),
+        tests=np.zeros(len(sets), np.int64),
+        weights=np.ones(len(sets)),
+    )
+    scratch = _Scratch(
+        edges=np.zeros(lengths.max(initial=0), np.int64),
+        members=np.zeros(lengths.max(initial=0), np.int64),
+        checks=np.zeros(lengths.max(initial=0), np.int64),
+        is_known=np.zeros(sets.shape[1], np.bool_),
+        held=np.zeros(code.m, np.int32),
+        unknown=np.zeros(code.m, np.int32),
+    )
+    _write_orders(_Graph(*by_symbol(code), code.rows), sets, scratch, orders)
+    return orders
 
 
-def with_pairs(recipes: Recipes, pairs: np.ndarray, weights: np.ndarray) -> Recipes:
+def with_pairs(orders: Orders, pairs: np.ndarray, weights: np.ndarray) -> Orders:
     """Adds pairs of edges that share a check, as if each pair were a stopping set of two stored symbols."""
-    count, ones = len(pairs), np.ones(len(pairs), np.int64)
-    more = (
-        recipes.start[-1] + 4 * np.arange(1, count + 1), pairs[:, [0, 0, 1, 1]].ravel(), np.tile([0, 0, 1, 0], count),
-        np.tile([_FREE, _GOES_ON, _GIVES, _GOES_ON], count),
-        np.tile(np.arange(recipes.stored.shape[1]) < 2, (count, 1)),
-        ones, 2 * ones, 0 * ones, weights,
-    )  # fmt: skip
-    return Recipes(*(np.concatenate([old, new.astype(old.dtype)]) for old, new in zip(recipes, more, strict=True)))
+    count = len(pairs)
+    kinds = [FREE, TERM, GIVES, TERM]  # the last step is the unused room for a second free choice
+    more = Orders(
+        start=orders.start[-1] + len(kinds) * np.arange(1, count + 1),
+        edges=pairs[:, [0, 0, 1, 1]].ravel(),
+        members=np.tile([0, 0, 1, 0], count),
+        kinds=np.tile(kinds, count),
+        stored=np.tile(np.arange(orders.stored.shape[1]) < 2, (count, 1)),
+        free=np.full(count, 1),
+        widest=np.full(count, 2),
+        tests=np.full(count, 0),
+        weights=weights,
+    )
+    return Orders(*(np.concatenate([old, new.astype(old.dtype)]) for old, new in zip(orders, more, strict=True)))
 
 
 @entry
-def _write_recipes(
-    sets: np.ndarray, first: np.ndarray, edges: np.ndarray, checks: np.ndarray, counts: np.ndarray,
-    scratch: np.ndarray, out: Recipes,
-) -> None:  # fmt: skip
-    own, places, known, total, unknown = scratch[0], scratch[1], scratch[2], counts[0], counts[1]
+def _write_orders(graph: _Graph, sets: np.ndarray, scratch: _Scratch, orders: Orders) -> None:
     for k in range(len(sets)):
-        count, at = 0, int64(out.start[k])
-        for place in range(sets.shape[1]):
-            known[place] = 0
-            for each in range(first[sets[k, place]], first[sets[k, place] + 1] if sets[k, place] >= 0 else np.int32(0)):
-                own[count], places[count], check = edges[each], place, checks[edges[each]]
-                total[check], unknown[check], count = total[check] + 1, unknown[check] + 1, count + 1
-                out.widest[k] = max(out.widest[k], total[check])
+        count = _list_edges(graph, sets[k], scratch)
+        for j in range(count):
+            orders.widest[k] = max(orders.widest[k], scratch.held[scratch.checks[j]])
+        at = int64(orders.start[k])
         while True:
-            next_edge = -1
-            for j in range(count):  # the open check with the fewest unknown symbols
-                if total[checks[own[j]]] and (
-                    next_edge < 0 or unknown[checks[own[j]]] < unknown[checks[own[next_edge]]]
-                ):
-                    next_edge = j
-            if next_edge < 0:
+            check = _next_check(scratch, count)
+            if check < 0:
                 break
-            check, learned = checks[own[next_edge]], -1
-            for j in range(count):
-                if checks[own[j]] == check and not known[places[j]]:
-                    learned = j
-            if unknown[check] > 1:
-                out.free[k] += 1
-                if out.free[k] <= 2:
-                    out.edges[at], out.members[at], out.ends[at] = own[learned], places[learned], _FREE
-                    at += 1
+            unknown_edge = _last_unknown_edge(scratch, count, check)
+            if scratch.unknown[check] > 1:
+                orders.free[k] += 1
+                if orders.free[k] <= MOST_FREE:
+                    at = _write_step(orders, at, scratch, unknown_edge, FREE)
             else:
-                for j in range(count + 1):  # the unknown symbol comes last
-                    if (j < count and j != learned and checks[own[j]] == check) or (j == count and learned >= 0):
-                        out.edges[at], out.members[at] = (
-                            own[j if j < count else learned],
-                            places[j if j < count else learned],
-                        )
-                        at += 1
-                out.ends[at - 1], total[check] = _GIVES if learned >= 0 else _TESTS, 0
-                out.tests[k] += learned < 0
-            for j in range(count if learned >= 0 else 0):
-                unknown[checks[own[j]]] -= places[j] == places[learned]
-            if learned >= 0:
-                known[places[learned]] = 1
-        if out.free[k] > 2:
-            out.free[k] = 0
-
-
-@helper
-def solve(recipes: Recipes, odds: Odds, labels: np.ndarray, k: int, second: int, values: np.ndarray) -> tuple[int, int]:
-    """Fills in the values, with `second` for the second free choice.
-
-    Returns the group, or 0 if there is no core; and the logarithm of the factor by which the first test misses.
-    """
-    group, first_miss, total, terms, choice = len(odds.powers), -1, 0, 0, 1
-    for at in range(recipes.start[k], recipes.start[k + 1] - 2 + recipes.free[k]):  # there is room for two choices
-        member, end, label = recipes.members[at], recipes.ends[at], labels[recipes.edges[at]]
-        if end == _FREE:
-            values[member], choice = choice, second
-        elif end == _GOES_ON:
-            total, terms = int64(odds.add[total, odds.mul[label, values[member]]]), terms + 1
-        else:
-            needed = odds.mul[odds.neg[total], odds.inv[label]]
-            if not needed or (end == _TESTS and terms > 1 and needed != values[member]):
-                return 0, 0
-            if end == _GIVES:
-                values[member] = needed
-            else:
-                miss = odds.logs[odds.mul[needed, odds.inv[values[member]]]]
-                group, first_miss = odds.gcd[group, miss], miss if first_miss < 0 else first_miss
-            total = terms = 0
-    return group, max(first_miss, 0)
+                at = _write_check(orders, at, scratch, count, check, unknown_edge)
+                orders.tests[k] += unknown_edge < 0
+                scratch.held[check] = 0
+            if unknown_edge >= 0:
+                _learn(scratch, count, scratch.members[unknown_edge])
+        if orders.free[k] > MOST_FREE:
+            orders.free[k] = 0
 
 
 @inlined
-def _chance_of(recipes: Recipes, odds: Odds, k: int, group: int, values: np.ndarray) -> float:
-    order, total = len(odds.powers), 0.0
-    for coset in range(1 if odds.uniform else group):
-        chance = 1.0
-        for place in range(recipes.stored.shape[1]):
-            if recipes.stored[k, place]:
-                chance *= odds.cosets[group, (odds.logs[values[place]] + coset) % order]
-                if not chance:
-                    break
-        total += chance
-    return total * (group if odds.uniform else 1)
+def _list_edges(graph: _Graph, members: np.ndarray, scratch: _Scratch) -> int:
+    """Puts a set into the scratch arrays. Returns the number of its edges."""
+    count = 0
+    for place, symbol in enumerate(members):
+        scratch.is_known[place] = False
+        if symbol < 0:
+            continue
+        for at in range(graph.symbol_start[symbol], graph.symbol_start[symbol + 1]):
+            check = graph.edge_checks[graph.symbol_edges[at]]
+            scratch.edges[count] = graph.symbol_edges[at]
+            scratch.members[count] = place
+            scratch.checks[count] = check
+            scratch.held[check] += 1
+            scratch.unknown[check] += 1
+            count += 1
+    return count
 
 
-@helper
-def chance(recipes: Recipes, odds: Odds, labels: np.ndarray, k: int, values: np.ndarray) -> float:
-    """Of the cores that use every symbol of set k, summed."""
-    total = 0.0
-    for second in range(1, len(odds.logs) if recipes.free[k] == 2 else 1 + recipes.free[k]):
-        group = solve(recipes, odds, labels, k, second, values)[0]
-        if group and odds.possible[group % len(odds.powers)]:
-            total += _chance_of(recipes, odds, k, group, values)
-    return total * recipes.weights[k]
+@inlined
+def _next_check(scratch: _Scratch, count: int) -> int:
+    """The unused check with the fewest unknown symbols, or -1."""
+    best = -1
+    for check in scratch.checks[:count]:
+        if scratch.held[check] and (best < 0 or scratch.unknown[check] < scratch.unknown[best]):
+            best = check
+    return best
+
+
+@inlined
+def _last_unknown_edge(scratch: _Scratch, count: int, check: int) -> int:
+    """Of that check, or -1."""
+    found = -1
+    for j in range(count):
+        if scratch.checks[j] == check and not scratch.is_known[scratch.members[j]]:
+            found = j
+    return found
+
+
+@inlined
+def _write_check(orders: Orders, at: int, scratch: _Scratch, count: int, check: int, unknown_edge: int) -> int:
+    """A step for each edge of the check, with the unknown one last. Returns the place of the next step."""
+    for j in range(count):
+        if scratch.checks[j] == check and j != unknown_edge:
+            at = _write_step(orders, at, scratch, j, TERM)
+    if unknown_edge >= 0:
+        return _write_step(orders, at, scratch, unknown_edge, GIVES)
+    orders.kinds[at - 1] = TESTS
+    return at
+
+
+@inlined
+def _write_step(orders: Orders, at: int, scratch: _Scratch, j: int, kind: int) -> int:
+    orders.edges[at] = scratch.edges[j]
+    orders.members[at] = scratch.members[j]
+    orders.kinds[at] = kind
+    return at + 1
+
+
+@inlined
+def _learn(scratch: _Scratch, count: int, member: int) -> None:
+    scratch.is_known[member] = True
+    for j in range(count):
+        if scratch.members[j] == member:
+            scratch.unknown[scratch.checks[j]] -= 1

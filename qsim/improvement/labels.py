@@ -1,4 +1,4 @@
-"""Annealing the labels against the cores on a list of stopping sets."""
+"""Annealing the labels against the cores on a list of stopping sets: which sets count, and the temperatures."""
 
 import functools
 import math
@@ -8,218 +8,190 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qsim.improvement.elimination import Odds, Recipes, chance, odds_of, recipes_of, solve, with_pairs
+from qsim.improvement.chances import ChanceTables, chance_tables
+from qsim.improvement.elimination import MOST_FREE, Orders, elimination_orders, with_pairs
+from qsim.improvement.heat_bath import Labelling, find_pulls, measure, relabel
 from qsim.model.channel import Channel
 from qsim.model.code import Code, starts_of
 from qsim.model.cyclic import edge_orbits
-from qsim.support.jit import entry, helper, inlined, int64
 
 _MOST_TANGLED = 2000  # sets with two free choices, which are slow to judge
 # In units of a typical core that a greedy descent leaves: two temperatures, and the least set worth annealing against
 _HOT, _COLD, _SLIGHT = 1.1, 0.22, 0.03
-_SLOW_ENOUGH = 10  # times as long as the first descent
-_MOST_PAIRS, _PAIR_SHARE = 50_000, 0.5
-_STEP_SECONDS = 0.03
+_FIRST_DESCENT, _LAST_DESCENT = 0.3, 0.08  # at most these shares of the time; the cooling lies between them
+_SLOW_ENOUGH = 10  # times as long as the first descent; a quicker cooling starts less hot
+_GREEDY_TURNS = 8  # for each slot, after which a descent has stalled
+_STEP_SECONDS = 0.03  # between two yields, so that Ctrl-C is heard
+_MOST_NOISE = 2**22  # random numbers at a time
+_MOST_PAIRS = 50_000
+_PAIR_SHARE = 0.5  # the pairs' weight in all, over that of the listed cycles
+_WIDEST_PAIR = 64  # places apart in their check, which bounds the work on a long one
 
 
-class _State(NamedTuple):
-    """A slot is the edges that share a label: one, or a circulant."""
+class _Incidence(NamedTuple):
+    """Each slot with each of its sets, and its pull on that set."""
 
-    labels: np.ndarray
-    start: np.ndarray  # slot s is in `sets[start[s]:start[s + 1]]`
+    slots: np.ndarray
     sets: np.ndarray
-    pull: np.ndarray  # for each of those, how the logarithm of its first miss moves with that of the label
-    misses: np.ndarray  # for a set whose checks all have two symbols, the logarithm of its first miss
-    cycle_size: np.ndarray  # for a plain cycle on a channel that treats all values alike, and otherwise -1
-    by_miss: np.ndarray  # [size, miss]: the chance for such a cycle
-    harmful: np.ndarray  # the misses that allow a core
-    chances: np.ndarray
-    values: np.ndarray
-    options: np.ndarray
+    pulls: np.ndarray
 
 
 class Annealing:
     """`sets` are rows padded with -1, smallest first."""
 
     def __init__(self, code: Code, channel: Channel, eps: float, sets: np.ndarray) -> None:
-        self._code, self._odds, self._slot_of = code, odds_of(code.field, channel, eps), edge_orbits(code, True)
-        recipes = recipes_of(code, np.ascontiguousarray(sets[:, : (sets >= 0).sum(axis=1).max(initial=2)]))
-        self._sets = len(sets)
-        if not self._odds.uniform:
-            recipes = with_pairs(recipes, *_likely_pairs(code, sets, self._odds))
-        self._recipes = recipes._replace(edges=self._slot_of[recipes.edges])
-        groups, sizes = self._odds.gcd[code.q - 1, : code.q - 1], recipes.stored.sum(axis=1)
-        self._by_miss = groups * self._odds.cosets[groups].max(axis=1) ** np.arange(sizes.max(initial=0) + 1)[:, None]
-        self._worst = self._by_miss.max(axis=1)[sizes]
-        is_tangled = (recipes.widest > 2) | (recipes.free > 1)
-        # With more free choices than tests there is a codeword whatever the labels, and only its values can change.
-        matters = (recipes.free > 0) & ((recipes.tests >= recipes.free) | (not self._odds.uniform))
-        self._useful = matters & ((recipes.free == 1) | ((matters & (recipes.free > 1)).cumsum() <= _MOST_TANGLED))
-        self._cycle_size = np.where(~is_tangled & (recipes.tests == 1) & self._odds.uniform, sizes, -1)
-        self._labels = np.zeros(self._slot_of.max() + 1, np.uint8)
-        self._labels[self._slot_of] = code.labels
+        self._q = code.q
+        self._tables = tables = chance_tables(code.field, channel, eps)
+        self._slot_of = edge_orbits(code, True)
+        self._set_count = len(sets)
+        largest = (sets >= 0).sum(axis=1).max(initial=2)
+        orders = elimination_orders(code, np.ascontiguousarray(sets[:, :largest]))
+        if not tables.is_uniform:
+            orders = with_pairs(orders, *_likely_pairs(code, sets, tables))
+        self._orders = orders._replace(edges=self._slot_of[orders.edges])
+        self._useful = _useful_sets(orders, tables)
+
+        sizes = orders.stored.sum(axis=1)
+        self._cycle_chances = _cycle_chances(tables, sizes.max(initial=0))
+        self._worst_chances = self._cycle_chances.max(axis=1)[sizes]
+        is_cycle = (orders.widest <= 2) & (orders.free <= 1) & (orders.tests == 1)
+        self._cycle_sizes = np.where(is_cycle & tables.is_uniform, sizes, -1)
+
+        self._best_labels = np.zeros(self._slot_of.max() + 1, np.uint8)
+        self._best_labels[self._slot_of] = code.labels
+        self._best_cost = math.inf
+
+    def chances(self) -> np.ndarray:
+        """Of the cores on each set, with the best labels so far."""
+        return self._labelling(self._best_labels, self._useful).chances[: self._set_count]
 
     def run(self, seconds: float, rng: np.random.Generator) -> Iterator[np.ndarray]:
-        """Yields the best labels so far, every moment."""
-        end, state = time.monotonic() + seconds, self._state(self._labels, self._useful)
-        best = float(state.chances.sum()), state.labels.copy()
-
-        def descend(until: float) -> Iterator[np.ndarray]:
-            nonlocal best
-            for _ in self._sweeps(state, until, (0.0, 0.0), rng):
-                if state.chances.sum() < best[0] * (1 - 1e-9):
-                    best = float(state.chances.sum()), state.labels.copy()
-                yield best[1][self._slot_of]
-
+        """A greedy descent, a cooling and another descent. Yields the edges' best labels so far, every moment."""
+        end = time.monotonic() + seconds
+        state = self._labelling(self._best_labels, self._useful)
+        self._best_cost = float(state.chances.sum())
         started = time.monotonic()
-        yield from descend(end - 0.7 * seconds)
-        # Heat pays only where there is time to cool again slowly.
-        warmth = min(1.0, (end - time.monotonic()) / (time.monotonic() - started + 1e-9) / _SLOW_ENOUGH)
-        if warmth <= 0:
-            return
-        real = state.chances[: self._sets]
-        if not (typical := (real / (real.sum() or 1)) @ real):
-            return
-        state = self._state(state.labels, self._useful & (self._worst > _SLIGHT * typical))
-        for _ in self._sweeps(state, end - 0.08 * seconds, (warmth * _HOT * typical, warmth * _COLD * typical), rng):
-            yield best[1][self._slot_of]
-        state = self._state(state.labels, self._useful)
-        yield from descend(end)
+        yield from self._descend(state, end - (1 - _FIRST_DESCENT) * seconds, rng)
 
-    def _sweeps(
-        self, state: _State, end: float, heats: tuple[float, float], rng: np.random.Generator
-    ) -> Iterator[None]:
-        """Cools until the time `end`; or without heat, makes a few greedy turns."""
-        used, count, started = np.flatnonzero(np.diff(state.start)), 1, time.monotonic()
-        left = len(used) * (math.inf if heats[0] else 8)
-        while left > 0:
+        # Heat pays only where there is time to cool again slowly.
+        now = time.monotonic()
+        warmth = min(1.0, (end - now) / (now - started + 1e-9) / _SLOW_ENOUGH)
+        chances = state.chances[: self._set_count]
+        if warmth <= 0 or not chances.any():
+            return
+        typical = (chances / chances.sum()) @ chances
+        state = self._labelling(state.labels, self._useful & (self._worst_chances > _SLIGHT * typical))
+        for _ in self._turns(state, end - _LAST_DESCENT * seconds, warmth * typical, rng):
+            yield self._best_labels[self._slot_of]
+        yield from self._descend(self._labelling(state.labels, self._useful), end, rng)
+
+    def _descend(self, state: Labelling, end: float, rng: np.random.Generator) -> Iterator[np.ndarray]:
+        for _ in self._turns(state, end, 0.0, rng):
+            if (cost := float(state.chances.sum())) < self._best_cost * (1 - 1e-9):
+                self._best_cost = cost
+                self._best_labels = state.labels.copy()
+            yield self._best_labels[self._slot_of]
+
+    def _turns(self, state: Labelling, end: float, unit: float, rng: np.random.Generator) -> Iterator[None]:
+        """Cools from _HOT to _COLD times `unit` until the time `end`; with the unit 0, makes a few greedy turns."""
+        slots = np.flatnonzero(np.diff(state.start))
+        if not len(slots):
+            return
+        turns_left = math.inf if unit else _GREEDY_TURNS * len(slots)
+        count = 1
+        started = time.monotonic()
+        while turns_left > 0:
             now = time.monotonic()
-            heat = heats[0] and heats[0] * (heats[1] / heats[0]) ** ((now - started) / max(end - started, 1e-9))
-            _update(
-                self._recipes,
-                self._odds,
-                state,
-                rng.choice(used, count),
-                heat * rng.gumbel(size=(count, self._code.q - 1)),
-            )
-            left, fitting = left - count, int(count * _STEP_SECONDS / (time.monotonic() - now + 1e-9))
-            count = max(1, min(2 * count, 2**22 // self._code.q, fitting))
+            progress = min(1.0, (now - started) / max(end - started, 1e-9))
+            temperature = unit * _HOT * (_COLD / _HOT) ** progress
+            chosen = rng.choice(slots, count)
+            relabel(self._orders, self._tables, state, chosen, temperature * rng.gumbel(size=(count, self._q - 1)))
+            turns_left -= count
+            fitting = int(count * _STEP_SECONDS / (time.monotonic() - now + 1e-9))
+            count = max(1, min(2 * count, _MOST_NOISE // self._q, fitting))
             yield None
             if time.monotonic() > end:
                 return
 
     @functools.cached_property
-    def _links(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each slot with each of its useful sets, and the pull between them, which no label changes."""
-        recipes, count = self._recipes, len(self._useful)
-        owners = np.repeat(np.arange(count), np.diff(recipes.start))
-        written = self._useful[owners] & (np.arange(len(owners)) < recipes.start[owners + 1] - 2 + recipes.free[owners])
-        keys = np.sort(recipes.edges[written] * count + owners[written])
+    def _incidence(self) -> _Incidence:
+        """Over the useful sets. No label changes the pulls."""
+        orders = self._orders
+        count = len(self._useful)
+        owners = np.repeat(np.arange(count), np.diff(orders.start))
+        ends = orders.start[1:] - MOST_FREE + orders.free
+        is_step = self._useful[owners] & (np.arange(len(owners)) < ends[owners])
+        keys = np.sort(orders.edges[is_step] * count + owners[is_step])
         slots, sets = np.divmod(keys[np.diff(keys, prepend=-1) > 0], count)
-        state = self._measured(self._labels, self._useful, slots, sets, np.zeros(len(sets), np.int64))
-        _find_pulls(recipes, self._odds, state)
-        return slots, sets, state.pull
+        incidence = _Incidence(slots=slots, sets=sets, pulls=np.zeros(len(sets), np.int64))
+        find_pulls(orders, self._tables, self._measured(self._best_labels, self._useful, incidence))
+        return incidence
 
-    def _state(self, labels: np.ndarray, chosen: np.ndarray) -> _State:
-        kept = chosen[self._links[1]]
-        return self._measured(labels, chosen, *(each[kept] for each in self._links))
+    def _labelling(self, labels: np.ndarray, chosen: np.ndarray) -> Labelling:
+        """A state in which only the chosen sets count."""
+        is_kept = chosen[self._incidence.sets]
+        return self._measured(labels, chosen, _Incidence(*(part[is_kept] for part in self._incidence)))
 
-    def _measured(
-        self, labels: np.ndarray, chosen: np.ndarray, slots: np.ndarray, sets: np.ndarray, pull: np.ndarray
-    ) -> _State:
-        state = _State(
-            labels.copy(), starts_of(np.bincount(slots, minlength=len(labels))), sets, pull,
-            np.zeros(len(chosen), np.int64), self._cycle_size, self._by_miss, np.flatnonzero(self._odds.possible),
-            np.zeros(len(chosen)), np.ones(self._recipes.stored.shape[1], np.int64), np.zeros(self._code.q - 1),
-        )  # fmt: skip
-        _measure(self._recipes, self._odds, state, np.flatnonzero(chosen))
+    def _measured(self, labels: np.ndarray, chosen: np.ndarray, incidence: _Incidence) -> Labelling:
+        state = Labelling(
+            labels=labels.copy(),
+            start=starts_of(np.bincount(incidence.slots, minlength=len(labels))),
+            sets=incidence.sets,
+            pulls=incidence.pulls,
+            chances=np.zeros(len(chosen)),
+            misses=np.zeros(len(chosen), np.int64),
+            cycle_sizes=self._cycle_sizes,
+            cycle_chances=self._cycle_chances,
+            harmful_misses=np.flatnonzero(self._tables.is_harmful),
+            values=np.ones(self._orders.stored.shape[1], np.int64),
+            costs=np.zeros(self._q - 1),
+        )
+        measure(self._orders, self._tables, state, np.flatnonzero(chosen))
         return state
 
 
-def _likely_pairs(code: Code, sets: np.ndarray, odds: Odds) -> tuple[np.ndarray, np.ndarray]:
+def _useful_sets(orders: Orders, tables: ChanceTables) -> np.ndarray:
+    """For each set, whether labels can change its chance, and it is worth the time to judge."""
+    matters = orders.free > 0
+    if tables.is_uniform:
+        # With more free choices than tests there is a codeword whatever the labels, and only its values can change.
+        matters &= orders.tests >= orders.free
+    is_tangled = matters & (orders.free > 1)
+    return matters & (~is_tangled | (is_tangled.cumsum() <= _MOST_TANGLED))
+
+
+def _cycle_chances(tables: ChanceTables, largest: int) -> np.ndarray:
+    """[size, miss]: the chance of the cores on a cycle, if every symbol has its likeliest coset."""
+    order = len(tables.powers)
+    indices = tables.gcd[order, :order]
+    return indices * tables.cosets[indices].max(axis=1) ** np.arange(largest + 1)[:, None]
+
+
+def _likely_pairs(code: Code, sets: np.ndarray, tables: ChanceTables) -> tuple[np.ndarray, np.ndarray]:
     """Pairs of edges in one check, with weights, that stand for all the sets too large to list.
 
-    Where a channel favours some values, the labels decide whether likely values of neighbours go together. The
-    pairs weigh in all a share of what the listed cycles would with random labels.
+    Where a channel favours some values, the labels decide whether likely values of neighbours go together. A pair
+    weighs by how many listed sets its two symbols are in.
     """
-    single = odds.cosets[-1].mean()
-    chances = np.where(sets >= 0, single, 1).prod(axis=1) * (
-        np.where(sets >= 0, code.symbol_degrees[sets], 0).max(axis=1) <= 2
-    )
-    use = np.bincount(sets[sets >= 0], minlength=code.n) * ~np.isin(np.arange(code.n), code.punctured)
-    rows, found = code.rows, [np.zeros((0, 2), np.int64)]
-    for gap in range(1, min(64, int(code.check_degrees.max()))):
+    is_member = sets >= 0
+    set_counts = np.bincount(sets[is_member], minlength=code.n)
+    set_counts[code.punctured] = 0
+    pairs = _pairs_in_checks(code)
+    weights = set_counts[code.columns[pairs]].prod(axis=1)
+    heavy_count = int((weights > weights.mean() / 3).sum())  # the lighter ones cost time and change little
+    kept = np.argsort(-weights)[: min(_MOST_PAIRS, heavy_count)]
+
+    one_value = tables.cosets[-1].mean()
+    is_cycle = np.where(is_member, code.symbol_degrees[sets], 0).max(axis=1) <= 2
+    cycles_chance = (one_value ** is_member[is_cycle].sum(axis=1)).sum()  # with random labels
+    pairs_chance = (weights[kept].sum() or 1) * (code.q - 1) * one_value**2
+    return pairs[kept], weights[kept] * _PAIR_SHARE * cycles_chance / pairs_chance
+
+
+def _pairs_in_checks(code: Code) -> np.ndarray:
+    rows = code.rows
+    pairs = [np.zeros((0, 2), np.int64)]
+    for gap in range(1, min(_WIDEST_PAIR, int(code.check_degrees.max()))):
         first = np.flatnonzero(rows[gap:] == rows[:-gap])
-        found.append(np.column_stack([first, first + gap]))
-    pairs = np.concatenate(found)
-    weights = use[code.columns[pairs]].prod(axis=1)
-    kept = np.argsort(-weights)[: min(_MOST_PAIRS, int((weights > weights.mean() / 3).sum()))]
-    scale = _PAIR_SHARE * chances.sum() / ((weights[kept].sum() or 1) * (code.q - 1) * single**2)
-    return pairs[kept], scale * weights[kept]
-
-
-@helper
-def _miss(recipes: Recipes, odds: Odds, state: _State, k: int) -> int:
-    is_plain = recipes.widest[k] == 2 and recipes.free[k] == 1
-    return solve(recipes, odds, state.labels, k, int64(1), state.values)[1] if is_plain else 0
-
-
-@entry
-def _measure(recipes: Recipes, odds: Odds, state: _State, chosen: np.ndarray) -> None:
-    for k in chosen:
-        state.chances[k], state.misses[k] = (
-            chance(recipes, odds, state.labels, k, state.values),
-            _miss(recipes, odds, state, k),
-        )
-
-
-@entry
-def _find_pulls(recipes: Recipes, odds: Odds, state: _State) -> None:
-    for slot in range(len(state.labels)):
-        label = state.labels[slot]
-        state.labels[slot] = odds.powers[(odds.logs[label] + 1) % len(odds.powers)]
-        for at in range(state.start[slot], state.start[slot + 1]):
-            k = state.sets[at]
-            state.pull[at] = (_miss(recipes, odds, state, k) - state.misses[k]) % len(odds.powers)
-        state.labels[slot] = label
-
-
-@inlined
-def _chance_with(recipes: Recipes, odds: Odds, state: _State, k: int, miss: int, slot: int, power: int) -> float:
-    if state.cycle_size[k] >= 0:
-        return state.by_miss[state.cycle_size[k], miss]
-    state.labels[slot] = odds.powers[power % len(odds.powers)]
-    return chance(recipes, odds, state.labels, k, state.values)
-
-
-@entry
-def _update(recipes: Recipes, odds: Odds, state: _State, chosen: np.ndarray, noise: np.ndarray) -> None:
-    """Gives each chosen slot the label with the least chance, less its noise. Gumbel noise makes that a heat bath."""
-    order, options = len(odds.powers), state.options
-    for turn in range(len(chosen)):
-        slot, best = chosen[turn], 0
-        own = odds.logs[state.labels[slot]]
-        options[:] = 0
-        for at in range(state.start[slot], state.start[slot + 1]):
-            k, pull = state.sets[at], state.pull[at]
-            if pull == 1 or pull == order - 1:  # most labels miss by too much, so go straight to the others
-                for miss in state.harmful:
-                    step = miss - state.misses[k] if pull == 1 else state.misses[k] - miss
-                    step += order * (step < 0)
-                    options[step] += _chance_with(recipes, odds, state, k, miss, slot, own + step)
-            elif pull or odds.possible[state.misses[k]]:
-                for step in range(order):
-                    miss = (state.misses[k] + pull * step) % order
-                    options[step] += (
-                        _chance_with(recipes, odds, state, k, miss, slot, own + step) if odds.possible[miss] else 0
-                    )
-        for step in range(order):
-            options[step] = options[step] * (1 + 1e-9 * (step > 0)) - noise[turn, step]  # a tie changes nothing
-            best = step if options[step] < options[best] else best
-        for at in range(state.start[slot], state.start[slot + 1] if best else state.start[slot]):
-            k = state.sets[at]
-            miss = state.misses[k] = (state.misses[k] + state.pull[at] * best) % order
-            state.chances[k] = (
-                _chance_with(recipes, odds, state, k, miss, slot, own + best) if odds.possible[miss] else 0
-            )
-        state.labels[slot] = odds.powers[(own + best) % order]
+        pairs.append(np.column_stack([first, first + gap]))
+    return np.concatenate(pairs)

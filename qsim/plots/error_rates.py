@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.transforms import ScaledTranslation
 
-from qsim.floors.combining.rows import Floor
+from qsim.floors.floor import Floor
 from qsim.model.channel import Channel
 from qsim.model.code import Code
 from qsim.plots.canvas import COLOURS, MARKERS, Legend, drawing, plain, plain_lines

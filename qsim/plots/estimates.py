@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from qsim.floors.combining.rows import Floor
+from qsim.floors.floor import Floor
 from qsim.results.floor_record import DEEPEST
 from qsim.results.points import Point
 

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable
 from typing import Any
 
-from qsim.floors.combining.rows import Floor, floors_of
+from qsim.floors.floor import Floor
 from qsim.results.points import Point, pooled
 from qsim.results.store import Store, read_results, writing
 from qsim.support.errors import InputError, log
@@ -50,4 +50,8 @@ def points_of(source: Source) -> list[Point | Floor]:
 
 def _measured(store: Store) -> list[Point | Floor]:
     points = pooled(store.records.values())
+    if not store.floors:
+        return [*points]
+    from qsim.floors.combining.rows import floors_of  # reading a sweep's results should not wait for Numba
+
     return [*points, *floors_of(store.floors.values(), points)]

@@ -2,7 +2,7 @@
 
 import math
 
-from qsim.floors.combining.rows import Floor
+from qsim.floors.floor import Floor
 from qsim.model.channel.text import channel_keys
 from qsim.reports.loading import Source, points_of
 from qsim.results.points import Point

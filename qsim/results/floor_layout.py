@@ -8,7 +8,7 @@ import numpy as np
 
 from qsim.model.channel.text import channel_from_json, channel_to_json
 from qsim.model.code import Code
-from qsim.results.floor_record import ENTRY, LEVEL, Descent, FloorRecord
+from qsim.results.floor_record import ENTRY, RATE, FloorRecord, SearchPlace, SplittingRun
 from qsim.results.record import Record
 
 _TEXT = h5py.string_dtype()
@@ -21,37 +21,70 @@ _RUN = np.dtype([("number", "<u8"), ("frames", "<u8"), ("seconds", "<f8"), ("lev
 
 
 def floor_tables(floors: Sequence[FloorRecord]) -> Iterator[tuple[str, np.ndarray]]:
-    rows = [
-        (each.code.digest, channel_to_json(each.channel), each.seed, json.dumps(each.targets), each.searches,
-         each.search_seconds, json.dumps(each.combed), each.version)
-        for each in floors
-    ]  # fmt: skip
-    yield "curves", np.array(rows, _CURVE)
+    """Each table with its path inside the group `floors`."""
+    yield "curves", np.array([_curve_row(floor) for floor in floors], _CURVE)
     for k, floor in enumerate(floors):
-        runs = [(number, each.frames, each.seconds, len(each.levels)) for number, each in floor.descents.items()]
-        yield f"{k}/cores", np.array([(len(core) // ENTRY.itemsize, at) for core, at in floor.cores.items()], _CORE)
+        cores = [(len(core) // ENTRY.itemsize, found) for core, found in floor.cores.items()]
+        runs = [(number, run.frames, run.seconds, len(run.rates)) for number, run in floor.runs.items()]
+        yield f"{k}/cores", np.array(cores, _CORE)
         yield f"{k}/core_entries", np.frombuffer(b"".join(floor.cores), ENTRY)
         yield f"{k}/runs", np.array(runs, _RUN)
-        yield f"{k}/levels", np.concatenate([np.zeros(0, LEVEL), *(each.levels for each in floor.descents.values())])
+        yield f"{k}/levels", np.concatenate([np.zeros(0, RATE), *(run.rates for run in floor.runs.values())])
+
+
+def _curve_row(floor: FloorRecord) -> tuple[object, ...]:
+    cells = {
+        "code": floor.code.digest,
+        "channel": channel_to_json(floor.channel),
+        "seed": floor.seed,
+        "targets": json.dumps(floor.targets),
+        "searches": floor.beam_jobs,
+        "search_seconds": floor.search_seconds,
+        "combed": json.dumps(floor.search_places),
+        "qsim_version": floor.version,
+    }
+    return tuple(cells[name] for name in _CURVE.names or ())
 
 
 def read_floors(group: h5py.Group, code_of: Callable[[str], Code], counts: list[Record]) -> Iterator[FloorRecord]:
+    """`counts` are the records of plain counting, of all the curves."""
     for k, row in enumerate(group["curves"][()]):
-        key = code_of(row["code"].decode()), channel_from_json(row["channel"].decode()), int(row["seed"])
-        own = {each.task.eps: each for each in counts if (each.task.code, each.task.channel, each.seed) == key}
-        runs, entries = group[f"{k}/runs"][()], group[f"{k}/core_entries"][()].astype(ENTRY)
-        # The kernels index by the entries unchecked.
-        if ((entries // 256 >= key[0].n) | (entries % 256 == 0) | (entries % 256 >= key[0].q)).any():
-            raise ValueError(f"a core of curve {k} does not fit its code")
-        listed = group[f"{k}/cores"][()]
-        cores = (np.sort(core).tobytes() for core in _pieces(entries, listed["entries"]))
-        levels = _pieces(group[f"{k}/levels"][()].astype(LEVEL), runs["levels"])
-        combed = {int(excess): (size, part) for excess, (size, part) in json.loads(row["combed"]).items()}
-        descents = {run[0]: Descent(run[1], run[2], each) for run, each in zip(runs.tolist(), levels, strict=True)}
+        code = code_of(row["code"].decode())
+        channel = channel_from_json(row["channel"].decode())
+        seed = int(row["seed"])
+        own = [each for each in counts if (each.task.code, each.task.channel, each.seed) == (code, channel, seed)]
         yield FloorRecord(
-            *key, own, tuple(json.loads(row["targets"])), dict(zip(cores, listed["found"].tolist(), strict=True)),
-            int(row["searches"]), float(row["search_seconds"]), combed, descents, row["qsim_version"].decode(),
-        )  # fmt: skip
+            code=code,
+            channel=channel,
+            seed=seed,
+            counts={each.task.eps: each for each in own},
+            targets=tuple(json.loads(row["targets"])),
+            cores=_read_cores(group[str(k)], code),
+            beam_jobs=int(row["searches"]),
+            search_seconds=float(row["search_seconds"]),
+            search_places={int(excess): SearchPlace(*place) for excess, place in json.loads(row["combed"]).items()},
+            runs=_read_runs(group[str(k)]),
+            version=row["qsim_version"].decode(),
+        )
+
+
+def _read_cores(curve: h5py.Group, code: Code) -> dict[bytes, float]:
+    entries = curve["core_entries"][()].astype(ENTRY)
+    symbols, values = np.divmod(entries, 256)
+    if ((symbols >= code.n) | (values == 0) | (values >= code.q)).any():  # the kernels index by them unchecked
+        raise ValueError(f"a core in {curve.name} does not fit its code")
+    table = curve["cores"][()]
+    cores = (np.sort(core).tobytes() for core in _pieces(entries, table["entries"]))
+    return dict(zip(cores, table["found"].tolist(), strict=True))
+
+
+def _read_runs(curve: h5py.Group) -> dict[int, SplittingRun]:
+    table = curve["runs"][()]
+    rates = _pieces(curve["levels"][()].astype(RATE), table["levels"])
+    return {
+        int(row["number"]): SplittingRun(frames=int(row["frames"]), seconds=float(row["seconds"]), rates=own)
+        for row, own in zip(table, rates, strict=True)
+    }
 
 
 def _pieces(values: np.ndarray, lengths: np.ndarray) -> list[np.ndarray]:

@@ -4,80 +4,90 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from qsim.floors.cores import CoreList
-from qsim.floors.planning.sources import AnyJob, CurvePlan, Source
-from qsim.floors.search.jobs import Comb, Hunt
-from qsim.floors.splitting.job import Splitting
+from qsim.floors.core_list import CoreList
+from qsim.floors.planning.sources import Source, SplittingSource, search_sources
+from qsim.floors.planning.state import CurveState
+from qsim.floors.search.jobs import BeamJob, ExhaustiveJob
+from qsim.floors.splitting.job import SplittingJob
 from qsim.kernels.llvm.vector import LANES
 from qsim.model.channel import QPEC
 from qsim.model.code import Code
 from qsim.results.floor_record import FloorRecord
+from qsim.running.work import Job
 from qsim.sweep.batches import Batches
 from qsim.sweep.planner import Planner
 
-_COUNTING_SHARE, _HOPELESS_SHARE = 0.25, 0.04
+_COUNTING_SHARE = 0.25
+_HOPELESS_SHARE = 0.04  # while no open point has seen an error, counting is only a check
+_FIRST_BATCH_SECONDS = 0.02  # a guess; batches then double
+_FEWEST_BEAM_JOBS, _FEWEST_RUNS = 6, 2  # where counting settles every point, to find its cores all the same
+
+
+class _Issued(NamedTuple):
+    source: Source | None  # None for plain counting
+    guess: float  # at its seconds
 
 
 class FloorPlanner:
-    """Each kind of job has its share of the time, and each curve an equal part of that."""
+    """Each kind of job has its share of the time, and each curve an equal part of that.
 
-    def __init__(self, asked: list[tuple[FloorRecord, list[float]]], targets: tuple[float, ...]) -> None:
-        self._curves = {record.key: CurvePlan(record, eps, targets) for record, eps in asked}
-        self._counting = Planner(record.counts[each] for record, eps in asked for each in eps)
+    The next job comes from the source that is furthest behind its share.
+    """
+
+    def __init__(self, curves: list[CurveState]) -> None:
+        self._curves = curves
+        self._splitting = [SplittingSource(curve) for curve in curves]
+        self._sources = [source for each in self._splitting for source in (*search_sources(each.curve), each)]
+        self._counting = Planner(curve.record.counts[eps] for curve in curves for eps in curve.eps)
         self._counting_spent = 0.0
-        self._out: dict[int, tuple[Source | None, float]] = {}  # by job: its source, and the guess at its seconds
+        self._issued: dict[int, _Issued] = {}  # by the job's id
 
     @property
     def finished(self) -> bool:
-        return self._counting.finished and all(curve.is_explored for curve in self._curves.values())
+        return self._counting.finished and all(map(_is_explored, self._curves))
 
     @property
     def records(self) -> list[FloorRecord]:
-        counts = {key: dict(curve.record.counts) for key, curve in self._curves.items()}
+        counts = {curve.record.key: dict(curve.record.counts) for curve in self._curves}
         for count in self._counting.records:
             counts[count.task.code, count.task.channel, count.seed][count.task.eps] = count
-        return [dataclasses.replace(curve.record, counts=counts[key]) for key, curve in self._curves.items()]
+        return [dataclasses.replace(curve.record, counts=counts[curve.record.key]) for curve in self._curves]
 
     @property
     def bytes_per_thread(self) -> int:
-        return max(
-            self._counting.bytes_per_thread, *(curve.splitting.bytes_per_thread for curve in self._curves.values())
-        )
+        return max(self._counting.bytes_per_thread, *(each.bytes_per_thread for each in self._splitting))
 
     def warm_ups(self) -> list[Callable[[], object]]:
-        kernels = {(curve.record.code.q, curve.splitting.kernel) for curve in self._curves.values()}
-        return [*self._counting.warm_ups(), *(functools.partial(warm_up, *kernel) for kernel in sorted(kernels))]
+        kernels = sorted({(each.curve.record.code.q, each.kernel) for each in self._splitting})
+        return [*self._counting.warm_ups(), *(functools.partial(warm_up, q, kernel) for q, kernel in kernels)]
 
-    def next_job(self, seconds: float, time_left: float) -> AnyJob:
-        sources = (each for curve in self._curves.values() for each in curve.sources if not each.is_done)
-        source = min(sources, key=lambda each: each.spent / each.share)
-        hopeful = any(point.errors or not point.record.batches for point in self._counting.open_points)
-        share = (_COUNTING_SHARE if hopeful else _HOPELESS_SHARE) * len(self._curves)
-        is_counting_due = self._counting_spent / share <= source.spent / source.share or self._counting.has_unstarted
-        if is_counting_due and (batches := self._counting.next_job(seconds, time_left)) is not None:
-            self._counting_spent += (guess := min(seconds, 0.02 + self._counting_spent))
-            self._out[id(batches)] = None, guess
+    def next_job(self, seconds: float, time_left: float) -> Job:
+        source = min((each for each in self._sources if not each.is_done), key=lambda each: each.spent / each.share)
+        if self._is_counting_due(source) and (batches := self._counting.next_job(seconds, time_left)) is not None:
+            guess = min(seconds, _FIRST_BATCH_SECONDS + self._counting_spent)
+            self._counting_spent += guess
+            self._issued[id(batches)] = _Issued(None, guess)
             return batches
         job, guess = source.issue(time_left)
         source.spent += guess
-        self._out[id(job)] = source, guess
+        self._issued[id(job)] = _Issued(source, guess)
         return job
 
     def accept(self, job: Any, result: Any) -> None:
-        source, guess = self._out.pop(id(job))
+        source, guess = self._issued.pop(id(job))
         if source is None:
             self._counting.accept(job, result)
             self._counting_spent += sum(tally.seconds for tally in result) - guess
         else:
             source.spent += source.accept(job, result) - guess
 
-    def wants(self, job: AnyJob) -> bool:
+    def wants(self, job: Job) -> bool:
         if isinstance(job, Batches) and not self._counting.wants(job):
-            self._counting_spent -= self._out.pop(id(job))[1]
+            self._counting_spent -= self._issued.pop(id(job)).guess
             return False
         return True
 
@@ -85,16 +95,30 @@ class FloorPlanner:
         return math.inf
 
     def status(self) -> tuple[float, str]:
-        records = [curve.record for curve in self._curves.values()]
-        cores, descents = sum(len(each.cores) for each in records), sum(len(each.descents) for each in records)
-        return 0.0, f"{cores:,} cores found, {descents:,} runs of splitting"
+        cores = sum(len(curve.record.cores) for curve in self._curves)
+        runs = sum(len(curve.record.runs) for curve in self._curves)
+        return 0.0, f"{cores:,} cores found, {runs:,} runs of splitting"
+
+    def _is_counting_due(self, rival: Source) -> bool:
+        is_hopeful = any(point.errors or not point.record.batches for point in self._counting.open_points)
+        share = (_COUNTING_SHARE if is_hopeful else _HOPELESS_SHARE) * len(self._curves)
+        return self._counting.has_unstarted or self._counting_spent / share <= rival.spent / rival.share
+
+
+def _is_explored(curve: CurveState) -> bool:
+    record = curve.record
+    return not curve.targets and record.beam_jobs >= _FEWEST_BEAM_JOBS and len(record.runs) >= _FEWEST_RUNS
 
 
 @functools.cache
 def warm_up(q: int, kernel: str) -> None:
-    """Compiles or loads all that the jobs use."""
-    code, channel, stop = Code.from_matrix([[1, 1]], q), QPEC(q, 2), np.zeros(1, np.uint8)
-    cores, _ = Hunt(code, channel, 0, 0, 0.0).run(stop)
-    Comb(code, channel, 0, 0, 2, range(1), 0.0).run(stop)
-    Splitting(code, channel, kernel, 0, 0, LANES, (0.5,), (), tuple(cores), math.inf).run(stop)
-    CoreList(code, channel, cores).union(0.5, 0)
+    """Compiles or loads all that the jobs use, by running each on a code of two symbols."""
+    code = Code.from_matrix([[1, 1]], q)
+    channel = QPEC(q, 2)
+    stop = np.zeros(1, np.uint8)
+    cores = tuple(BeamJob(code, channel, seed=0, number=0, seconds=0.0).run(stop).cores)
+    ExhaustiveJob(code, channel, seed=0, excess=0, size=2, parts=range(1), seconds=0.0).run(stop)
+    SplittingJob(
+        code, channel, kernel, seed=0, number=0, frames=LANES, eps=(0.5,), targets=(), cores=cores, deadline=math.inf
+    ).run(stop)
+    CoreList(code, channel, cores).union(0.5, seed=0)

@@ -1,163 +1,173 @@
-"""The jobs of one code on one channel: beam searches, exhaustive searches and splitting."""
+"""The sources of jobs for one code on one channel: beam searches, exhaustive searches and splitting."""
 
-import dataclasses
 import itertools
 import time
 from abc import ABC, abstractmethod
 from typing import Any
 
-from qsim.floors.cores import CoreList
-from qsim.floors.search.exhaustive import MAX_SET_SIZE
-from qsim.floors.search.jobs import FIRST_SIZE, Comb, Hunt, excesses, part_count
-from qsim.floors.splitting.job import Splitting
+from qsim.floors.planning.state import CurveState
+from qsim.floors.search.graph import MAX_SET_SIZE
+from qsim.floors.search.jobs import SIZES_A_STAGE, BeamJob, ExhaustiveJob, Findings, part_count
+from qsim.floors.search.settings import FIRST_SIZE, excess_limits
+from qsim.floors.splitting.job import SplittingJob
 from qsim.kernels.simulator import bytes_per_copy, faster_kernel
-from qsim.kernels.splitting.frames import crowds_for
-from qsim.results.floor_record import Descent, FloorRecord
-from qsim.sweep.batches import Batches
+from qsim.kernels.splitting.frames import frames_for
+from qsim.results.floor_record import SearchPlace, SplittingRun
+from qsim.running.work import Job
 
-_COMBING_SHARE, _HUNTING_SHARE, _SPLITTING_SHARE = 0.27, 0.18, 0.45
-_FEWEST_SEARCHES, _FEWEST_DESCENTS = 6, 2  # where counting settles every point, to find its cores all the same
+# Shares of the time, beside the planner's for plain counting. Splitting needs several runs to show its spread.
+_EXHAUSTIVE_SHARE, _BEAM_SHARE, _SPLITTING_SHARE = 0.27, 0.18, 0.45
+
+_START = SearchPlace(size=FIRST_SIZE, part=0)
+_FIRST_PART_SECONDS, _RESUMED_PART_SECONDS = 1e-5, 1.0  # guesses, until a part has been timed
 _GROWTH = 3.0  # a cautious guess at how much longer an exhaustive search takes for one more symbol
-_CROWD_BYTES, _CROWD_COPIES = 2**26, 5
+_LONGEST_GUESS = 60.0  # seconds; a wild guess must not starve a source
 
-AnyJob = Hunt | Comb | Splitting | Batches
+# A run of splitting lasts a part of all runs so far: a long floor run has larger populations, and not only more.
+_SHARE_OF_PAST, _SHARE_OF_TIME_LEFT = 1 / 16, 1 / 8
+_MOST_BLOCKS, _POPULATION_BYTES = 32, 2**26
+_POPULATION_COPIES = 5  # that mixing holds at once
+_RETURN_SECONDS, _RETURN_SHARE = 1.0, 0.1  # a run ends this early, or by this share if less, so that its result counts
 
 
 class Source(ABC):
     """One kind of job for one code on one channel."""
 
-    def __init__(self, curve: "CurvePlan", share: float) -> None:
-        self.curve, self.share = curve, share
+    def __init__(self, curve: CurveState, share: float) -> None:
+        self.curve = curve
+        self.share = share
         self.spent = 0.0  # in this run, with a guess for the jobs that are still out
         self.is_done = False
 
     @abstractmethod
-    def issue(self, time_left: float) -> tuple[AnyJob, float]:
+    def issue(self, time_left: float) -> tuple[Job, float]:
         """A job, and a guess at its seconds."""
 
     @abstractmethod
     def accept(self, job: Any, result: Any) -> float:
-        """Returns the job's real seconds."""
+        """Takes in a job's result. Returns its real seconds."""
 
 
-class _Hunts(Source):
-    def __init__(self, curve: "CurvePlan") -> None:
-        super().__init__(curve, _HUNTING_SHARE)
-        self._numbers = itertools.count(curve.record.searches)
-
-    def issue(self, time_left: float) -> tuple[Hunt, float]:
-        seconds = self.curve.search_length(time_left)
-        return Hunt(*self.curve.record.key, next(self._numbers), seconds), seconds
-
-    def accept(self, job: Hunt, result: tuple[list[bytes], float]) -> float:
-        self.curve.note(*result, searches=max(self.curve.record.searches, job.number + 1))
-        return result[1]
+def search_sources(curve: CurveState) -> list[Source]:
+    *limited, unlimited = excess_limits(curve.record.code)
+    share = _EXHAUSTIVE_SHARE / 2 if limited else _EXHAUSTIVE_SHARE  # the search with no limit keeps half
+    return [
+        *(ExhaustiveSource(curve, excess, share / len(limited)) for excess in limited),
+        ExhaustiveSource(curve, unlimited, share),
+        BeamSource(curve),
+    ]
 
 
-class _Combs(Source):
-    def __init__(self, curve: "CurvePlan", excess: int, share: float) -> None:
+class BeamSource(Source):
+    def __init__(self, curve: CurveState) -> None:
+        super().__init__(curve, _BEAM_SHARE)
+        self._numbers = itertools.count(curve.record.beam_jobs)
+
+    def issue(self, time_left: float) -> tuple[BeamJob, float]:
+        record = self.curve.record
+        seconds = self.curve.search_seconds(time_left)
+        return BeamJob(record.code, record.channel, record.seed, next(self._numbers), seconds), seconds
+
+    def accept(self, job: BeamJob, result: Findings) -> float:
+        self.curve.take_in(result.cores, result.seconds, beam_jobs=max(self.curve.record.beam_jobs, job.number + 1))
+        return result.seconds
+
+
+class ExhaustiveSource(Source):
+    def __init__(self, curve: CurveState, excess: int, share: float) -> None:
         super().__init__(curve, share)
-        self._excess, self._out = excess, set[tuple[int, int]]()
-        self._move_to(curve.record.combed.get(excess, (FIRST_SIZE, 0)))
-        self._timed_size = self._next[0]
-        self._lately = self._slowest = 1e-5 if self._next == (FIRST_SIZE, 0) else 1.0  # seconds of a part of that size
+        self._excess = excess
+        self._running: set[SearchPlace] = set()
+        self._move_to(curve.record.search_places.get(excess, _START))
+        # The seconds of one part, at the largest size that has been timed
+        self._timed_size = self._next.size
+        self._lately = self._slowest = _FIRST_PART_SECONDS if self._next == _START else _RESUMED_PART_SECONDS
 
-    def _move_to(self, place: tuple[int, int]) -> None:
-        self._next, self.is_done = place, place[0] > min(max(FIRST_SIZE, self.curve.record.code.n + 1), MAX_SET_SIZE)
-
-    def issue(self, time_left: float) -> tuple[Comb, float]:
-        record, (size, first), seconds = self.curve.record, self._next, self.curve.search_length(time_left)
-        # The last parts of a size have the fewest symbols to choose from, so they say little of the next size's first.
-        each = self._lately if size == self._timed_size else self._slowest * _GROWTH ** (size - self._timed_size)
+    def issue(self, time_left: float) -> tuple[ExhaustiveJob, float]:
+        record = self.curve.record
+        size, first = self._next
+        seconds = self.curve.search_seconds(time_left)
+        part_seconds = self._part_seconds(size)
         count = part_count(record.code, size)
-        parts = range(first, min(count, first + max(1, int(seconds / each))))
-        self._out.add(self._next)
-        self._move_to((size, parts.stop) if parts.stop < count else (size + 2, 0))
-        return Comb(*record.key, self._excess, size, parts, seconds), min(60.0, each * len(parts))
+        parts = range(first, min(count, first + max(1, int(seconds / part_seconds))))
+        self._running.add(self._next)
+        self._move_to(SearchPlace(size, parts.stop) if parts.stop < count else SearchPlace(size + SIZES_A_STAGE, 0))
+        job = ExhaustiveJob(record.code, record.channel, record.seed, self._excess, size, parts, seconds)
+        return job, min(_LONGEST_GUESS, part_seconds * len(parts))
 
-    def accept(self, job: Comb, result: tuple[list[bytes], float]) -> float:
-        each = result[1] / len(job.parts)
-        if job.size > self._timed_size:
-            self._timed_size, self._lately, self._slowest = job.size, each, each
-        elif job.size == self._timed_size:
-            self._lately, self._slowest = max(self._lately / 2, each), max(self._slowest, each)
-        self._out.remove((job.size, job.parts.start))
-        self.curve.note(*result, combed={**self.curve.record.combed, self._excess: min(self._out, default=self._next)})
-        return result[1]
+    def accept(self, job: ExhaustiveJob, result: Findings) -> float:
+        self._time(job.size, result.seconds / len(job.parts))
+        self._running.remove(SearchPlace(job.size, job.parts.start))
+        first_missing = min(self._running, default=self._next)
+        places = {**self.curve.record.search_places, self._excess: first_missing}
+        self.curve.take_in(result.cores, result.seconds, search_places=places)
+        return result.seconds
+
+    def _move_to(self, place: SearchPlace) -> None:
+        self._next = place
+        last_stage = min(max(FIRST_SIZE, self.curve.record.code.n + SIZES_A_STAGE - 1), MAX_SET_SIZE)
+        self.is_done = place.size > last_stage
+
+    def _part_seconds(self, size: int) -> float:
+        if size == self._timed_size:
+            return self._lately
+        # The last parts of a size have the fewest symbols to choose from, so they say little of the next size's first.
+        return self._slowest * _GROWTH ** (size - self._timed_size)
+
+    def _time(self, size: int, seconds: float) -> None:
+        if size > self._timed_size:
+            self._timed_size = size
+            self._lately = self._slowest = seconds
+        elif size == self._timed_size:
+            self._lately = max(self._lately / 2, seconds)
+            self._slowest = max(self._slowest, seconds)
 
 
-class _Descents(Source):
-    def __init__(self, curve: "CurvePlan", eps: list[float], targets: tuple[float, ...]) -> None:
+class SplittingSource(Source):
+    """A population is made of blocks, each of as many frames as the kernel takes at once."""
+
+    def __init__(self, curve: CurveState) -> None:
         super().__init__(curve, _SPLITTING_SHARE)
-        code, self._goals = curve.record.code, (tuple(each for each in eps if each > 0), targets)
+        code = curve.record.code
         self.kernel = faster_kernel(code, curve.record.channel, 1.0, "auto")
-        self._numbers, self._step = (
-            itertools.count(max(curve.record.descents, default=-1) + 1),
-            crowds_for(self.kernel).step,
+        self._numbers = itertools.count(max(curve.record.runs, default=-1) + 1)
+        self._block_frames = frames_for(self.kernel).step
+        self._block_bytes = bytes_per_copy(code, self.kernel) * (1 if self.kernel == "sliced" else self._block_frames)
+        self._block_seconds: float | None = None
+        population_bytes = max(self._block_bytes, _POPULATION_BYTES)
+        self.bytes_per_thread = _POPULATION_COPIES * population_bytes + bytes_per_copy(code, "sliced")
+
+    def issue(self, time_left: float) -> tuple[SplittingJob, float]:
+        record = self.curve.record
+        blocks, guess = self._next_size(time_left)
+        job = SplittingJob(
+            code=record.code,
+            channel=record.channel,
+            kernel=self.kernel,
+            seed=record.seed,
+            number=next(self._numbers),
+            frames=blocks * self._block_frames,
+            eps=tuple(eps for eps in self.curve.eps if eps > 0),
+            targets=self.curve.targets,
+            cores=tuple(record.cores),
+            deadline=time.time() + time_left - min(_RETURN_SECONDS, _RETURN_SHARE * time_left),
         )
-        self._step_bytes = bytes_per_copy(code, self.kernel) * (1 if self.kernel == "sliced" else self._step)
-        self._step_seconds: float | None = None
-        self._first_guess = 0.02 + 5e-6 * code.edges * min(code.q, 16) ** 2  # seconds
-        self.bytes_per_thread = _CROWD_COPIES * max(self._step_bytes, _CROWD_BYTES) + bytes_per_copy(code, "sliced")
+        return job, guess
 
-    def issue(self, time_left: float) -> tuple[Splitting, float]:
-        """Crowds grow with the time spent, so that a long run has larger descents and not only more of them."""
-        record, steps, guess = self.curve.record, 1, self._step_seconds or self._first_guess
-        if self._step_seconds:
-            seconds = min(sum(each.seconds for each in record.descents.values()) / 16, time_left / 8)
-            steps = max(1, min(int(seconds / guess), 32, _CROWD_BYTES // self._step_bytes))
-        deadline = time.time() + time_left - min(1.0, time_left / 10)
-        settings = record.code, record.channel, self.kernel, record.seed, next(self._numbers), steps * self._step
-        return Splitting(*settings, *self._goals, tuple(record.cores), deadline), steps * guess
+    def accept(self, job: SplittingJob, result: tuple[SplittingRun, list[bytes]]) -> float:
+        run, cores = result
+        self._block_seconds = run.seconds * self._block_frames / run.frames
+        had_its_turn = len(run.rates) > 1 or time.time() < job.deadline
+        if had_its_turn:
+            self.curve.take_in(cores, 0.0, runs={**self.curve.record.runs, job.number: run})
+        return run.seconds
 
-    def accept(self, job: Splitting, result: tuple[Descent, list[bytes]]) -> float:
-        descent, cores = result
-        self._step_seconds = descent.seconds * self._step / descent.frames
-        if len(descent.levels) > 1 or time.time() < job.deadline:  # otherwise it never had its turn
-            self.curve.note(cores, 0.0, descents={**self.curve.record.descents, job.number: descent})
-        return descent.seconds
-
-
-class CurvePlan:
-    """The searches and the splitting of one code on one channel serve all of its points."""
-
-    def __init__(self, record: FloorRecord, eps: list[float], targets: tuple[float, ...]) -> None:
-        self.record, self._has_targets, limits = record, bool(targets), excesses(record.code)
-        self.splitting = _Descents(self, eps, targets)
-        # The search with no limit keeps half of the time.
-        shares = [_COMBING_SHARE / 2 / max(1, len(limits) - 1)] * (len(limits) - 1) + [
-            _COMBING_SHARE / min(2, len(limits))
-        ]
-        self.sources = [
-            *(_Combs(self, *each) for each in zip(limits, shares, strict=True)),
-            _Hunts(self),
-            self.splitting,
-        ]
-
-    @property
-    def is_explored(self) -> bool:
-        record = self.record
-        return (
-            not self._has_targets and record.searches >= _FEWEST_SEARCHES and len(record.descents) >= _FEWEST_DESCENTS
-        )
-
-    def search_length(self, time_left: float) -> float:
-        return min(max(0.02, self.record.search_seconds / 12), 5.0, time_left / 4)
-
-    def note(self, cores: list[bytes], seconds: float, **changes: Any) -> None:
-        """Takes in the cores that a job found in so many seconds of searching."""
-        record, now = self.record, self.record.search_seconds + seconds
-        listed = record.cores
-        if new := set(cores).difference(listed):
-            longer = CoreList(record.code, record.channel, [*listed, *sorted(new)])
-            listed = {core: listed.get(core, now) for core in longer.likeliest(self._lowest_eps(longer))}
-        self.record = dataclasses.replace(record, cores=listed, search_seconds=now, **changes)
-
-    def _lowest_eps(self, cores: CoreList) -> float:
-        eps, target = (
-            min((each for each in self.record.counts if each > 0), default=1.0),
-            min(self.record.targets or [1]),
-        )
-        while cores.total(eps) > target < 1 and eps > 1e-30:
-            eps *= 0.8
-        return eps
+    def _next_size(self, time_left: float) -> tuple[int, float]:
+        """The blocks of the next population, and a guess at its seconds."""
+        record = self.curve.record
+        if not self._block_seconds:
+            return 1, 0.02 + 5e-6 * record.code.edges * min(record.code.q, 16) ** 2  # a pass costs q^2 an edge
+        past = sum(run.seconds for run in record.runs.values())
+        seconds = min(_SHARE_OF_PAST * past, _SHARE_OF_TIME_LEFT * time_left)
+        blocks = max(1, min(int(seconds / self._block_seconds), _MOST_BLOCKS, _POPULATION_BYTES // self._block_bytes))
+        return blocks, blocks * self._block_seconds

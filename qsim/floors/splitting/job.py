@@ -1,7 +1,7 @@
-"""A job that follows failed frames from many erasures down to few, and gives frame error rates from that.
+"""One run of splitting, as a job: it follows failed frames from many erasures down to few.
 
 Most of a long code's failures are rare only for their number of erasures. The binomial law gives that part exactly,
-so the crowd measures only the chance of failure with a given number.
+so the population measures only the chance of failure with a given number.
 """
 
 import math
@@ -10,19 +10,37 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qsim.floors.cores import CoreList, with_shifts
-from qsim.floors.splitting.levels import Ladder, Rung
-from qsim.floors.splitting.population import Crowd
+from qsim.floors.core_list import CoreList
+from qsim.floors.cores import with_shifts
+from qsim.floors.splitting.levels import Level, Levels
+from qsim.floors.splitting.population import Population
+from qsim.floors.splitting.steps import Stepper
 from qsim.model.channel import Channel
 from qsim.model.code import Code
-from qsim.results.floor_record import DEEPEST, LEVEL, NEGLIGIBLE, Descent
+from qsim.results.floor_record import DEEPEST, NEGLIGIBLE, RATE, SplittingRun
 
 _SURVIVAL = 0.5
 _HASTY_SURVIVAL = 1 / 6  # once the levels that are left should add nothing, and are visited only to see that
+_BELOW_TARGET = 3 * NEGLIGIBLE  # of a target: a run goes this far, so that an interval round it is covered too
 _LOOSE = 0.3  # the part that may stay unmeasured of a rate that is itself negligible
+_UNMEASURED = 2 * NEGLIGIBLE  # a run that was cut short gives no rate of which more is extrapolated
+# Frames are tested for known cores each time that the chance has fallen by a factor: at first often, and then seldom.
+_FIRST_TEST_FACTOR, _LAST_TEST_FACTOR = 0.8, 0.1
 
 
-class Splitting(NamedTuple):
+class _Goal(NamedTuple):
+    """The rate at this eps is wanted, with at most this share of it from below the last level."""
+
+    eps: float
+    tolerance: float
+
+
+class _Step(NamedTuple):
+    survival: float  # the share that should survive it; 0 if the run is complete
+    lowest_eps: float  # that is of use
+
+
+class SplittingJob(NamedTuple):
     """It goes down to the lowest of `eps` and well below each of `targets`, or until the time `deadline`."""
 
     code: Code
@@ -36,60 +54,81 @@ class Splitting(NamedTuple):
     cores: tuple[bytes, ...]
     deadline: float
 
-    def run(self, stop: np.ndarray) -> tuple[Descent, list[bytes]]:
-        """Its levels, and the new cores that it met. Those play no part in its own estimate."""
-        started, known = time.perf_counter(), CoreList(self.code, self.channel, self.cores)
-        crowd = Crowd(self.code, self.channel, self.kernel, self.frames, (self.seed, self.number), stop)
+    def run(self, stop: np.ndarray) -> tuple[SplittingRun, list[bytes]]:
+        """Its rates, and the new cores that it met. Those play no part in its own estimate."""
+        started = time.perf_counter()
+        known = CoreList(self.code, self.channel, self.cores)
         deep_enough = max(DEEPEST, NEGLIGIBLE * known.best(min(self.eps, default=1.0)))
-        rungs: list[Rung] = []
+        population = Population(self.code, self.channel, self.kernel, (self.seed, self.number), stop)
+        stepper = Stepper(population, self.frames, stop)
+        levels: list[Level] = []
         met: list[bytes] = []
-        sorted_at = math.inf
+        tested_at = math.inf
         while True:
-            rungs.append(Rung(crowd.level, crowd.chance, math.nan))
-            survival, end = self._next_step(rungs, crowd, deep_enough)
-            last = not survival or bool(stop[0]) or time.time() > self.deadline
-            # The failures are sorted by their cores more often at first, and where a single erasure changes much.
-            is_due = crowd.chance <= sorted_at * min(0.8, max(0.1, sorted_at)) or crowd.slope > crowd.level
-            if crowd.chance and (last or is_due):
-                unexplained, sorted_at = crowd.without(known), crowd.chance
-                rungs[-1] = rungs[-1]._replace(unexplained=float(unexplained.mean()))
-                met += crowd.cores_of(unexplained)
-            if last:
+            levels.append(Level(population.level, stepper.chance, math.nan))
+            step = self._next_step(levels, population.stored, stepper.slope, deep_enough)
+            is_last = not step.survival or bool(stop[0]) or time.time() > self.deadline
+            if stepper.chance and (is_last or _is_test_due(levels[-1], stepper.slope, tested_at)):
+                tested_at = stepper.chance
+                unexplained = population.unexplained(known)
+                levels[-1] = levels[-1]._replace(unexplained=float(unexplained.mean()))
+                met += population.cores_of(unexplained)
+            if is_last:
                 break
-            crowd.descend(survival)
-        rows = [(eps, *rest, known.total(min(eps, 1.0))) for eps, *rest in _rates(rungs, crowd, end, not survival)]
-        return Descent(self.frames, time.perf_counter() - started, np.array(rows, LEVEL)), with_shifts(self.code, met)
+            stepper.step_down(step.survival)
+        rates = _rates(levels, population.stored, stepper.slope, step, known)
+        return SplittingRun(self.frames, time.perf_counter() - started, rates), with_shifts(self.code, met)
 
-    def _next_step(self, rungs: list[Rung], crowd: Crowd, deep_enough: float) -> tuple[float, float]:
-        """The share that should survive it, or 0 if the run is complete; and the lowest eps that is of use."""
-        below_targets = [3 * NEGLIGIBLE * min(self.targets)] if self.targets else []
-        if crowd.level > crowd.stored:
-            is_negligible = all(crowd.chance < each for each in below_targets + [deep_enough] * bool(self.eps))
-            return 0.0 if is_negligible else _SURVIVAL, 1.0
-        ladder = _ladder(rungs, crowd)
-        goals = [(ladder.eps_of(fer), _LOOSE) for fer in below_targets]
-        if self.eps:
-            is_needed = ladder.at(min(self.eps)).fer >= deep_enough
-            goals.append((min(self.eps), NEGLIGIBLE) if is_needed else (ladder.eps_of(deep_enough), _LOOSE))
-        rates, end = [(ladder.at(eps), part) for eps, part in goals], min((eps for eps, _ in goals), default=1.0)
-        if all(rate.ceiling <= part * rate.fer for rate, part in rates):
-            return 0.0, end
-        return _HASTY_SURVIVAL if all(rate.beyond <= part * rate.fer for rate, part in rates) else _SURVIVAL, end
+    def _next_step(self, levels: list[Level], stored: int, slope: float, deep_enough: float) -> _Step:
+        """A rate below `deep_enough` adds nothing to that of the known cores."""
+        if levels[-1].erasures > stored:
+            wanted_rates = [_BELOW_TARGET * target for target in self.targets]
+            if self.eps:
+                wanted_rates.append(deep_enough)
+            is_complete = all(levels[-1].chance < rate for rate in wanted_rates)
+            return _Step(survival=0.0 if is_complete else _SURVIVAL, lowest_eps=1.0)
+        curve = _up_to_eps_one(levels, stored, slope)
+        goals = self._goals(curve, deep_enough)
+        lowest_eps = min((goal.eps for goal in goals), default=1.0)
+        rates = [(curve.at(goal.eps), goal.tolerance) for goal in goals]
+        if all(rate.ceiling <= tolerance * rate.fer for rate, tolerance in rates):
+            return _Step(0.0, lowest_eps)
+        if all(rate.beyond <= tolerance * rate.fer for rate, tolerance in rates):
+            return _Step(_HASTY_SURVIVAL, lowest_eps)
+        return _Step(_SURVIVAL, lowest_eps)
+
+    def _goals(self, curve: Levels, deep_enough: float) -> list[_Goal]:
+        goals = []
+        if self.targets:
+            goals.append(_Goal(curve.eps_of(_BELOW_TARGET * min(self.targets)), _LOOSE))
+        if self.eps and curve.at(min(self.eps)).fer >= deep_enough:
+            goals.append(_Goal(min(self.eps), NEGLIGIBLE))
+        elif self.eps:
+            goals.append(_Goal(curve.eps_of(deep_enough), _LOOSE))
+        return goals
 
 
-def _ladder(rungs: list[Rung], crowd: Crowd) -> Ladder:
-    return Ladder([rung for rung in rungs if rung.erasures <= crowd.stored], crowd.slope)
+def _is_test_due(level: Level, slope: float, tested_at: float) -> bool:
+    one_erasure_matters = slope > level.erasures
+    factor = min(_FIRST_TEST_FACTOR, max(_LAST_TEST_FACTOR, tested_at))
+    return one_erasure_matters or level.chance <= factor * tested_at
 
 
-def _rates(rungs: list[Rung], crowd: Crowd, end: float, is_complete: bool) -> list[tuple[float, float, float]]:
-    """Rows of eps, the frame error rate and its unexplained share. A run that was cut short gives what it measured."""
-    rows = [
-        (rung.erasures / crowd.stored, rung.chance, rung.unexplained if rung.chance else 0.0)
-        for rung in rungs
-        if rung.erasures > crowd.stored and not (rung.chance and math.isnan(rung.unexplained))
-    ]
-    for eps, rate in _ladder(rungs, crowd).down_to(end) if crowd.level <= crowd.stored else ():
-        if not is_complete and rate.beyond > 2 * NEGLIGIBLE * rate.fer:
-            break
-        rows.append((eps, rate.fer, rate.unexplained))
-    return rows
+def _up_to_eps_one(levels: list[Level], stored: int, slope: float) -> Levels:
+    return Levels([level for level in levels if level.erasures <= stored], slope)
+
+
+def _rates(levels: list[Level], stored: int, slope: float, last: _Step, known: CoreList) -> np.ndarray:
+    """The run's curve, by falling eps. A level above every symbol erased stands as an eps above 1."""
+    rows = []
+    for level in levels:
+        unexplained = level.unexplained if level.chance else 0.0
+        if level.erasures > stored and not math.isnan(unexplained):
+            rows.append((level.erasures / stored, level.chance, unexplained, known.total(1.0)))
+    if levels[-1].erasures <= stored:
+        was_cut_short = last.survival > 0
+        for eps, rate in _up_to_eps_one(levels, stored, slope).down_to(last.lowest_eps):
+            if was_cut_short and rate.beyond > _UNMEASURED * rate.fer:
+                break
+            rows.append((eps, rate.fer, rate.unexplained, known.total(eps)))
+    return np.array(rows, RATE)

@@ -11,10 +11,17 @@ from scipy.special import expit, gammaln, logit, xlog1py
 
 _LEAST_EPS = 1e-30
 _NEAR_ZERO = 1e-4  # of a share, to give 0 and 1 a logit
+_ERASURE_PRECISION = 0.01  # an eps is solved for to this part of one erasure
+# The fall in log rate between two stored points. It starts small, where the curve bends, and grows with the depth.
+_LEAST_FALL, _FALL_PER_DEPTH, _MOST_FALL = 0.01, 1 / 8, 0.7
+_FALL_TOLERANCE = 1.5
 
 
-class Rung(NamedTuple):
-    """`unexplained` is the share of the failures that contain no listed core, or NaN where nobody looked."""
+class Level(NamedTuple):
+    """The chance of failure with so many erasures.
+
+    `unexplained` is the share of the failures that contain no listed core, or NaN where nobody looked.
+    """
 
     erasures: int
     chance: float
@@ -22,7 +29,7 @@ class Rung(NamedTuple):
 
 
 class Rate(NamedTuple):
-    """The part `beyond` comes from fewer erasures than the last rung's. It is extrapolated, and at most `ceiling`."""
+    """The part `beyond` comes from fewer erasures than the last level's. It is extrapolated, and at most `ceiling`."""
 
     fer: float
     unexplained: float
@@ -30,36 +37,29 @@ class Rate(NamedTuple):
     ceiling: float
 
 
-class Ladder:
-    """Rungs downwards from every symbol erased. Below the last, the chance is taken to fall as the power `slope`."""
+class Levels:
+    """Levels downwards from every symbol erased. Below the last, the chance is taken to fall as the power `slope`."""
 
-    def __init__(self, rungs: list[Rung], slope: float) -> None:
-        erasures, chances, shares = np.array(rungs[::-1]).T
-        self._lowest, self._least_chance = rungs[-1].erasures, rungs[-1].chance
-        self._counts = counts = np.arange(rungs[0].erasures + 1.0)
-        self._log_choices = gammaln(len(counts)) - gammaln(counts + 1) - gammaln(len(counts) - counts)
-        self._chances, self._shares = np.zeros(len(counts)), np.ones(len(counts))
-        if (alive := chances > 0).any():
-            places = np.log1p(counts)
-            self._chances = np.exp(_joined(np.log1p(erasures[alive]), np.log(chances[alive]), places))
-            if alive[0]:
-                self._chances *= np.exp(slope * (places - places[self._lowest]).clip(max=0))
-            else:
-                self._chances *= np.interp(counts, erasures[:2], [0, 1])
-        if (seen := alive & ~np.isnan(shares)).any():
-            # One kind of failure outgrows the other by a steady factor, which is a straight line in the logit.
-            odds = logit(_NEAR_ZERO + shares[seen] * (1 - 2 * _NEAR_ZERO))
-            shares = (expit(np.interp(counts, erasures[seen], odds)) - _NEAR_ZERO) / (1 - 2 * _NEAR_ZERO)
-            self._shares = shares.round(12).clip(0, 1)
+    def __init__(self, levels: list[Level], slope: float) -> None:
+        self._last = levels[-1]
+        stored = levels[0].erasures
+        self._erasures = erasures = np.arange(stored + 1.0)
+        self._log_binomials = gammaln(stored + 1) - gammaln(erasures + 1) - gammaln(stored + 1 - erasures)
+        self._chances = _all_chances(levels[::-1], slope, erasures)
+        self._unexplained = _all_shares(levels[::-1], erasures)
 
     def at(self, eps: float) -> Rate:
-        weights = np.exp(self._log_choices + self._counts * math.log(eps) + xlog1py(self._counts[::-1], -eps))
-        parts = weights * self._chances
+        erased, clear = self._erasures, self._erasures[::-1]
+        binomial = np.exp(self._log_binomials + erased * math.log(eps) + xlog1py(clear, -eps))
+        parts = binomial * self._chances
         fer = float(parts.sum())
+        unmeasured = slice(self._last.erasures)
         return Rate(
-            min(1.0, fer), float((parts * self._shares).sum()) / fer if fer else 0.0,
-            float(parts[: self._lowest].sum()), self._least_chance * float(weights[: self._lowest].sum()),
-        )  # fmt: skip
+            fer=min(1.0, fer),
+            unexplained=float((parts * self._unexplained).sum()) / fer if fer else 0.0,
+            beyond=float(parts[unmeasured].sum()),
+            ceiling=self._last.chance * float(binomial[unmeasured].sum()),
+        )
 
     def eps_of(self, fer: float) -> float:
         def excess(log_eps: float) -> float:
@@ -69,25 +69,57 @@ class Ladder:
             return 1.0
         if excess(math.log(_LEAST_EPS)) >= 0:
             return _LEAST_EPS
-        return math.exp(brentq(excess, math.log(_LEAST_EPS), 0, xtol=0.01 / len(self._counts)))
+        return math.exp(brentq(excess, math.log(_LEAST_EPS), 0, xtol=_ERASURE_PRECISION / len(self._erasures)))
 
     def down_to(self, end: float) -> Iterator[tuple[float, Rate]]:
         """Rates from eps = 1 on, so close that straight lines on logarithmic axes may join them."""
-        eps, rate, step = 1.0, self.at(1.0), 0.1
-        top = _log(rate.fer)
+        eps = 1.0
+        rate = top = self.at(eps)
         yield eps, rate
+        step = 0.1  # in log eps; only a first guess
         while eps > end and rate.fer:
-            following = self.at(lower := max(end, eps * math.exp(-step)))
-            fall, allowed = _log(rate.fer) - _log(following.fer), min(0.7, 0.01 + (top - _log(rate.fer)) / 8)
-            if fall < 1.5 * allowed:
+            lower = max(end, eps * math.exp(-step))
+            following = self.at(lower)
+            fall = _log(rate.fer) - _log(following.fer)
+            depth = _log(top.fer) - _log(rate.fer)
+            wanted_fall = min(_MOST_FALL, _LEAST_FALL + depth * _FALL_PER_DEPTH)
+            if fall < _FALL_TOLERANCE * wanted_fall:
                 eps, rate = lower, following
                 yield eps, rate
-            step *= max(0.25, allowed / max(fall, allowed / 2))
+            step *= max(0.25, wanted_fall / max(fall, wanted_fall / 2))  # from a quarter to twice as long
+
+
+def _all_chances(ascending: list[Level], slope: float, erasures: np.ndarray) -> np.ndarray:
+    """The chance of failure with each number of erasures."""
+    alive = [level for level in ascending if level.chance > 0]
+    if not alive:
+        return np.zeros(len(erasures))
+    places = np.log1p(erasures)
+    measured = np.log1p([level.erasures for level in alive])
+    chances = np.exp(_joined(measured, np.log([level.chance for level in alive]), places))
+    lowest = ascending[0]
+    if lowest.chance:
+        return chances * np.exp(slope * (places - places[lowest.erasures]).clip(max=0))
+    return chances * np.interp(erasures, [lowest.erasures, alive[0].erasures], [0, 1])  # the population died out
+
+
+def _all_shares(ascending: list[Level], erasures: np.ndarray) -> np.ndarray:
+    """The unexplained share of the failures with each number of erasures."""
+    seen = [level for level in ascending if level.chance > 0 and not math.isnan(level.unexplained)]
+    if not seen:
+        return np.ones(len(erasures))
+    # One kind of failure outgrows the other by a steady factor, which is a straight line in the logit.
+    span = 1 - 2 * _NEAR_ZERO
+    logits = logit([_NEAR_ZERO + level.unexplained * span for level in seen])
+    joined = np.interp(erasures, [level.erasures for level in seen], logits)
+    return ((expit(joined) - _NEAR_ZERO) / span).round(12).clip(0, 1)
 
 
 def _joined(x: np.ndarray, y: np.ndarray, places: np.ndarray) -> np.ndarray:
     """By monotone cubics, since straight lines would all cut below a curve that bends one way. Level outside `x`."""
-    return PchipInterpolator(x, y)(places.clip(x[0], x[-1])) if len(x) > 1 else np.full(len(places), y[0])
+    if len(x) == 1:
+        return np.full(len(places), y[0])
+    return PchipInterpolator(x, y)(places.clip(x[0], x[-1]))
 
 
 def _log(rate: float) -> float:

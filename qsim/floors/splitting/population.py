@@ -1,151 +1,140 @@
-"""Failed frames that all have the same number of erasures, followed as that number falls.
+"""A population of failed frames that all have the same number of erasures, which is its *level*.
 
-Thinning the crowd leaves a share that still fails, which is the ratio of the two chances of failure. The survivors
-are copied back to the full number, and mixed by shuffling erasures wherever the frame still fails.
+Thinning takes some erasures from each frame. The share that still fails is the ratio of the chances of failure at the
+two levels. The survivors are copied back to the full number, and mixed so that the copies part again.
 """
 
 import math
 
 import numpy as np
 
-from qsim.floors.cores import CoreList, cores_within
+from qsim.floors.core_list import CoreList
+from qsim.floors.cores import cores_within
 from qsim.kernels.llvm.vector import LANES
-from qsim.kernels.splitting.frames import crowds_for
-from qsim.kernels.splitting.patterns import all_marked, choose_lanes, copy_lanes, unmark
+from qsim.kernels.splitting.frames import frames_for
+from qsim.kernels.splitting.patterns import all_erased, choose_lanes, copy_lanes, remove_erasures
 from qsim.kernels.streams import seeded_state
 from qsim.model.channel import Channel
 from qsim.model.code import Code
 
-_MOVES, _ACCEPTANCE = 10, 0.2
-_UNMIXED_SURVIVAL = 0.75  # while so many are left, few frames are copies
-_FIRST_STEPS = 6  # from where nearly all frames fail to where half do
-_LARGEST_RESIDUE, _RESIDUES = 200, 8
+_MOVES = 10  # of one mixing
+_ACCEPTANCE = 0.2  # the share of moves that should succeed; the block that is shuffled grows or shrinks to suit
+_LARGEST_RESIDUE = 200  # a failure with more unresolved symbols is of the waterfall, and not worth shrinking
+_RESIDUES = 8  # that are shrunk to cores at one level
 
 
-class Crowd:
-    """A frame with `level` erasures among its `stored` symbols fails with a chance that is estimated as `chance`.
+class Population:
+    """Frames of one code, each with `level` erasures among its `stored` symbols.
 
     Some codes hardly fail even with every symbol erased, so the levels go on: at `stored` + d, every symbol is
-    erased, and d of them wholly. The marks say which symbols are erased, or up there, which are wholly erased.
+    erased, and d of them wholly. A frame's erasure pattern says which symbols are erased or, up there, which are
+    wholly erased.
     """
 
-    def __init__(
-        self, code: Code, channel: Channel, kernel: str, frames: int, key: tuple[int, int], stop: np.ndarray
-    ) -> None:
-        self._code, self._channel, self._count, self._stop = code, channel, frames, stop
-        self._rng, self._stream = np.random.default_rng([*key, 2]), seeded_state("thinning", *key)
-        self._kernel = crowds_for(kernel)(code, ("splitting", *key), stop)
-        self._symbols = np.setdiff1d(np.arange(code.n), code.punctured)
-        self.stored = len(self._symbols)
-        self._planned = self._first_levels()
-        self.slope = math.sqrt(1 + self._marked(self._planned[0]))  # of log chance over log marks
-        self.level = self._planned.pop()
-        self.chance = self._mixed_at = 1.0
-        self._marks, self._frames = self._fresh(self.level, frames)
-        self._block = (self.stored + 1) / 2
-        self._keep_failures()
+    def __init__(self, code: Code, channel: Channel, kernel: str, key: tuple[int, int], stop: np.ndarray) -> None:
+        self._code = code
+        self._channel = channel
+        self._stop = stop
+        self._rng = np.random.default_rng([*key, 2])
+        self._stream = seeded_state("thinning", *key)
+        self._kernel = frames_for(kernel)(code, ("splitting", *key), stop)
+        self._stored_symbols = np.setdiff1d(np.arange(code.n), code.punctured)
+        self.stored = len(self._stored_symbols)
+        self._block_size = (self.stored + 1) / 2
 
-    def _marked(self, level: int) -> int:
+    def pattern_weight(self, level: int) -> int:
+        """The number of symbols in an erasure pattern at this level."""
         return level - self.stored if level > self.stored else level
 
-    def _fresh(self, level: int, frames: int) -> tuple[np.ndarray, np.ndarray]:
-        marks = all_marked(frames, self._code.n)
-        unmark(marks, frames, self._symbols, self.stored - self._marked(level), self._stream)
-        return marks, self._received(marks, level, frames)
+    def trial(self, level: int) -> float:
+        """The share that fails of a few fresh frames, which are then thrown away."""
+        _, frames = self._fresh(level, self._kernel.step)
+        return float(self._kernel.failing(frames).mean())
 
-    def _received(self, marks: np.ndarray, level: int, frames: int) -> np.ndarray:
-        sets = self._kernel.draw(self._channel, frames, marks.shape[1])
-        combine = np.bitwise_or if level > self.stored else np.bitwise_and
-        return combine(sets, self._kernel.whole_where(marks, frames), out=sets)
+    def start(self, level: int, count: int) -> float:
+        """Draws so many frames, and keeps the failures. Returns their share."""
+        self.level = level
+        self._count = count
+        self._patterns, self._frames = self._fresh(level, count)
+        return self._keep_failures()
 
-    def _first_levels(self) -> list[int]:
-        """Upwards from one at which about half the frames fail. They are found on frames that are then thrown away."""
+    def thin(self, erasures: int) -> float:
+        """Goes down by so many levels, and keeps the failures. Returns their share."""
+        before = self._patterns.copy() if self.level > self.stored else None
+        remove_erasures(self._patterns, self._count, self._stored_symbols, erasures, self._stream)
+        self.level -= erasures
+        if before is None:
+            self._frames &= self._kernel.whole_where(self._patterns, self._count)
+        else:  # a symbol that was wholly erased gets a set from the channel
+            narrowed = self._kernel.whole_where(before & ~self._patterns, self._count)
+            self._frames &= ~narrowed | self._kernel.draw(self._channel, self._count, self._code.n)
+            if self.level == self.stored:
+                self._patterns = all_erased(self._count, self._code.n)
+        return self._keep_failures()
 
-        def failing(level: int) -> float:
-            return float(self._kernel.failing(self._fresh(level, self._kernel.step)[1]).mean())
+    def mix(self) -> None:
+        """Metropolis moves, which keep the frames distributed as failures at this level are."""
+        for _ in range(_MOVES):
+            accepted = self._shuffle_block()
+            self._block_size = np.clip(self._block_size * math.exp(accepted - _ACCEPTANCE), 2.0, self.stored)
 
-        low, half = (-1, self.stored) if failing(self.stored) > 0.3 else (self.stored, 2 * self.stored)
-        while half - low > 1 and not self._stop[0]:
-            middle = (low + half) // 2
-            share = failing(middle)
-            low, half = (middle, half) if share < 0.3 else (low, middle)
-            if 0.3 <= share < 0.7:
-                break
-        if half >= self.stored:
-            return [half]
-        gap = 1 + math.isqrt(half)
-        while half + gap < self.stored and not self._stop[0] and failing(half + gap) < 0.98:
-            gap *= 2
-        return [*range(half, min(half + gap + 1, self.stored), -(-gap // _FIRST_STEPS)), self.stored]
-
-    def descend(self, survival: float) -> None:
-        """One level down, to where about the share `survival` should still fail."""
-        before, is_above, is_planned = self._marked(self.level), self.level > self.stored, bool(self._planned)
-        after = min(before - 1, round(before * math.exp(max(-3.0, math.log(survival) / self.slope))))
-        after = self._planned.pop() if is_planned else after
-        self._thin(before - after)
-        survival = self._keep_failures()
-        if is_above and not after:
-            self.slope = math.sqrt(self.stored * (1 - math.log(self.chance or 1)))
-        elif is_planned:
-            # The fall steepens, and a step that is too short costs less than one that is too long.
-            self.slope = max(self.slope, -1.5 * math.log(survival or 1) / math.log(before / max(after, 0.5)))
-        elif survival and after and (step := math.log(before / after)) * self.slope > 0.2:
-            seen = -math.log(survival) / step
-            self.slope = max(0.1, self.slope / 2, min(2 * self.slope, max(seen, (self.slope + seen) / 2)))
-        if survival and self.level and self.chance < _UNMIXED_SURVIVAL * self._mixed_at:
-            self._mixed_at = self.chance
-            for _ in range(_MOVES):
-                self._mix()
-
-    def _thin(self, count: int) -> None:
-        marked = self._marks.copy() if self.level > self.stored else None
-        unmark(self._marks, self._count, self._symbols, count, self._stream)
-        self.level -= count
-        if marked is None:
-            self._frames &= self._kernel.whole_where(self._marks, self._count)
-            return
-        unmarked = self._kernel.whole_where(marked & ~self._marks, self._count)
-        self._frames &= ~unmarked | self._kernel.draw(self._channel, self._count, self._code.n)
-        if self.level == self.stored:
-            self._marks = all_marked(self._count, self._code.n)
-
-    def _keep_failures(self) -> float:
-        failing = self._kernel.failing(self._frames)
-        if failing.any():
-            targets = np.flatnonzero(~failing)
-            sources = np.resize(self._rng.permutation(np.flatnonzero(failing)), len(targets))
-            self._kernel.copy_frames(self._frames, sources, targets)
-            copy_lanes(self._marks, sources, targets)
-        self.chance *= float(failing.mean())
-        return float(failing.mean())
-
-    def _mix(self) -> None:
-        """Within a block of symbols, the marks change places and the sets are drawn again."""
-        block = self._rng.choice(self._symbols, round(self._block), replace=False)
-        marks = self._marks[:, self._rng.permutation(block)]
-        old, new = self._frames[:, block], self._received(marks, self.level, self._count)
-        self._frames[:, block] = new
-        failing = self._kernel.failing(self._frames)
-        self._frames[:, block] = self._kernel.choose(failing, new, old)
-        self._marks[:, block] = choose_lanes(failing, marks, self._marks[:, block])
-        self._block = min(self.stored, max(2.0, self._block * math.exp(failing.mean() - _ACCEPTANCE)))
-
-    def without(self, known: CoreList) -> np.ndarray:
+    def unexplained(self, known: CoreList) -> np.ndarray:
         """For each frame, whether it contains none of the cores."""
         if not len(known):
             return np.ones(self._count, bool)
-        parts = [known.contained_in(self._kernel.planes(self._frames, k)) for k in range(0, self._count, LANES)]
-        return ~np.concatenate(parts)[: self._count]
+        firsts = range(0, self._count, LANES)
+        contained = [known.contained_in(self._kernel.planes(self._frames, first)) for first in firsts]
+        return ~np.concatenate(contained)[: self._count]
 
-    def cores_of(self, frames: np.ndarray) -> list[bytes]:
-        """A core from each of a few of these frames, if their failures are small."""
-        words = self._kernel.residues(self._frames, frames, _LARGEST_RESIDUE, _RESIDUES) if frames.any() else []
+    def cores_of(self, chosen: np.ndarray) -> list[bytes]:
+        """A core from each of a few of the chosen frames, if their failures are small."""
+        if not chosen.any():
+            return []
+        words = self._kernel.residues(self._frames, chosen, _LARGEST_RESIDUE, _RESIDUES)
         if not words:
             return []
         supports = np.full((len(words), _LARGEST_RESIDUE), -1, np.int32)
         for support, word in zip(supports, words, strict=True):
-            symbols = self._rng.permutation(np.flatnonzero(np.bitwise_count(word).sum(axis=1) > 1))
-            support[: len(symbols)] = symbols
+            unresolved = np.flatnonzero(np.bitwise_count(word).sum(axis=1) > 1)
+            support[: len(unresolved)] = self._rng.permutation(unresolved)
         sets = np.array([word[support] for word, support in zip(words, supports, strict=True)])
         return cores_within(self._code, self._channel, supports, self._stop, sets)
+
+    def _fresh(self, level: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Random erasure patterns, and frames that have them."""
+        patterns = all_erased(count, self._code.n)
+        remove_erasures(patterns, count, self._stored_symbols, self.stored - self.pattern_weight(level), self._stream)
+        return patterns, self._received(patterns, level, count)
+
+    def _received(self, patterns: np.ndarray, level: int, count: int) -> np.ndarray:
+        sets = self._kernel.draw(self._channel, count, patterns.shape[1])
+        if level > self.stored:
+            sets |= self._kernel.whole_where(patterns, count)
+        else:
+            sets &= self._kernel.whole_where(patterns, count)
+        return sets
+
+    def _keep_failures(self) -> float:
+        """Puts a copy of a failure in the place of each frame that decodes. Returns the share that failed."""
+        fails = self._kernel.failing(self._frames)
+        if fails.any():
+            targets = np.flatnonzero(~fails)
+            sources = np.resize(self._rng.permutation(np.flatnonzero(fails)), len(targets))
+            self._kernel.copy_frames(self._frames, sources, targets)
+            copy_lanes(self._patterns, sources, targets)
+        return float(fails.mean())
+
+    def _shuffle_block(self) -> float:
+        """Within a random block of symbols, the erasures change places and the sets are drawn again.
+
+        A frame takes the change if it still fails. Returns the share that does.
+        """
+        block = self._rng.choice(self._stored_symbols, round(self._block_size), replace=False)
+        patterns = self._patterns[:, self._rng.permutation(block)]
+        old = self._frames[:, block]
+        new = self._received(patterns, self.level, self._count)
+        self._frames[:, block] = new
+        fails = self._kernel.failing(self._frames)
+        self._frames[:, block] = self._kernel.choose(fails, new, old)
+        self._patterns[:, block] = choose_lanes(fails, patterns, self._patterns[:, block])
+        return float(fails.mean())

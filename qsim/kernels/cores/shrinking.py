@@ -13,7 +13,7 @@ from qsim.kernels.tables import NO_LIMIT, Arithmetic, Graph, arithmetic, graph_o
 from qsim.model.code import Code
 from qsim.model.field import Field
 from qsim.model.masks import aligned_zeros, mask_words, pack
-from qsim.support.jit import Alphabet, entry, helper, int64
+from qsim.support.jit import Alphabet, entry, helper, inlined, int64
 
 _MOST_REMOVALS = 16  # from a larger set, values are not removed one by one
 
@@ -21,8 +21,8 @@ _MOST_REMOVALS = 16  # from a larger set, values are not removed one by one
 class _Rules(NamedTuple):
     groups: np.ndarray  # the masks of 0 with a subgroup of the nonzero elements, from the smallest
     largest: int  # the largest set that the channel gives
-    stored: np.ndarray  # for each symbol, whether it is
-    saved: np.ndarray
+    stored: np.ndarray  # for each symbol, whether it is not punctured
+    saved: np.ndarray  # room for the sets before a step that may have to be undone
 
 
 def shrink(code: Code, largest: int, supports: np.ndarray, sets: np.ndarray, stop: np.ndarray) -> np.ndarray:
@@ -30,17 +30,23 @@ def shrink(code: Code, largest: int, supports: np.ndarray, sets: np.ndarray, sto
 
     Returns for each row whether the result fits in sets of the size `largest`.
     """
-    stored, fits = ~np.isin(np.arange(code.n), code.punctured), np.zeros(len(sets), np.bool_)
-    rules = _Rules(_subgroups(code.field), largest, stored, aligned_zeros(supports.shape[1], mask_words(code.q)))
+    rules = _Rules(
+        groups=_subgroups(code.field),
+        largest=largest,
+        stored=~np.isin(np.arange(code.n), code.punctured),
+        saved=aligned_zeros(supports.shape[1], mask_words(code.q)),
+    )
+    fits = np.zeros(len(sets), np.bool_)
     work = masked.workspace(code, "layered")
-    work.sets[:, 0] = 1
+    work.sets[:, 0] = 1  # every set is {0}
     _shrink_all(Alphabet(code.q), arithmetic(code.field), graph_of(code), work, rules, supports, sets, fits, stop)
     return fits
 
 
 @functools.cache
 def _subgroups(field: Field) -> np.ndarray:
-    powers, groups = field.mul[1], []
+    powers = field.mul[1]  # x^order, for every x
+    groups = []
     for order in range(1, field.q):
         if (field.q - 1) % order == 0:
             groups.append(powers <= 1)
@@ -79,14 +85,36 @@ def _drop_symbols(
             _still_fails(alphabet, field, graph, work, rules, support, symbol, only_zero(alphabet), stop)
 
 
+@inlined
+def _drop_values(
+    alphabet: Alphabet,
+    field: Arithmetic,
+    graph: Graph,
+    work: masked.Workspace,
+    rules: _Rules,
+    support: np.ndarray,
+    symbol: int,
+    stop: np.ndarray,
+) -> None:
+    """Tries one symbol with a single nonzero value, and failing that, without each value in turn."""
+    sets, singletons = masks_of(alphabet, work.sets), masks_of(alphabet, field.singletons)
+    for x in range(1, field_size(alphabet)):
+        if count_bits(sets[symbol]) > 2 and any_bit(sets[symbol] & singletons[x]):
+            pair = only_zero(alphabet) | singletons[x]
+            _still_fails(alphabet, field, graph, work, rules, support, symbol, pair, stop)
+    for x in range(1, field_size(alphabet)):
+        if 2 < count_bits(sets[symbol]) <= _MOST_REMOVALS and any_bit(sets[symbol] & singletons[x]):
+            _still_fails(alphabet, field, graph, work, rules, support, symbol, ~singletons[x], stop)
+
+
 @helper
 def _shrink(
     alphabet: Alphabet, field: Arithmetic, graph: Graph, work: masked.Workspace, rules: _Rules, support: np.ndarray,
     stop: np.ndarray,
 ) -> bool:  # fmt: skip
     """Failure is monotone, so what cannot go now never can."""
-    q, zero, sets = field_size(alphabet), only_zero(alphabet), masks_of(alphabet, work.sets)
-    singletons, groups = masks_of(alphabet, field.singletons), masks_of(alphabet, rules.groups)
+    q = field_size(alphabet)
+    sets, groups = masks_of(alphabet, work.sets), masks_of(alphabet, rules.groups)
     fits = True
     for symbol in support:
         fits &= not rules.stored[symbol] or count_bits(sets[symbol]) <= rules.largest
@@ -102,12 +130,7 @@ def _shrink(
                 if count_bits(groups[k]) <= rules.largest and count_bits(sets[symbol]) == q:
                     _still_fails(alphabet, field, graph, work, rules, support, symbol, groups[k], stop)
         else:
-            for x in range(1, q):
-                if count_bits(sets[symbol]) > 2 and any_bit(sets[symbol] & singletons[x]):
-                    _still_fails(alphabet, field, graph, work, rules, support, symbol, zero | singletons[x], stop)
-            for x in range(1, q):
-                if 2 < count_bits(sets[symbol]) <= _MOST_REMOVALS and any_bit(sets[symbol] & singletons[x]):
-                    _still_fails(alphabet, field, graph, work, rules, support, symbol, ~singletons[x], stop)
+            _drop_values(alphabet, field, graph, work, rules, support, symbol, stop)
         if count_bits(sets[symbol]) > rules.largest:
             return False
         untouched &= is_zero(alphabet, sets[symbol])
@@ -123,7 +146,8 @@ def _shrink_all(
 ) -> None:  # fmt: skip
     sets = masks_of(alphabet, work.sets)
     for row in range(len(supports)):
-        size, own = 0, masks_of(alphabet, masks[row])
+        own = masks_of(alphabet, masks[row])
+        size = 0
         while size < supports.shape[1] and supports[row, size] >= 0:
             sets[supports[row, size]] = own[size]
             size += 1
@@ -132,4 +156,5 @@ def _shrink_all(
             fits[row] = False
             return
         for k in range(size):
-            own[k], sets[supports[row, k]] = sets[supports[row, k]], only_zero(alphabet)
+            own[k] = sets[supports[row, k]]
+            sets[supports[row, k]] = only_zero(alphabet)

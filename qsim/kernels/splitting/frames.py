@@ -1,8 +1,10 @@
-"""Crowds of frames that are kept, changed and decoded again, in the form that either kernel holds them.
+"""The frames of a population, in the form that either kernel holds them.
 
-A crowd is an array whose second axis runs over the symbols. In both forms, & and | are the intersection and union
+They are an array whose second axis runs over the symbols. In both forms, & and | are the intersection and union
 of sets. Punctured symbols hold whatever the channel drew, and count as wholly erased only when decoding.
 """
+
+from abc import ABC, abstractmethod
 
 import numpy as np
 
@@ -30,105 +32,151 @@ from qsim.model.masks import aligned_zeros, mask_words, pack, unpack
 from qsim.support.jit import Alphabet, entry
 
 
-class SlicedCrowds:
-    """Arrays [512 frames, symbol, plane, word]."""
+class FrameKernel(ABC):
+    """What splitting needs of a kernel. `key` names its random stream."""
 
-    step = LANES  # the frames come in multiples of this
+    step: int  # frames come in multiples of this
 
     def __init__(self, code: Code, key: object, stop: np.ndarray) -> None:
-        self._code, self._alphabet, self._stream, self._stop = code, Alphabet(code.q), seeded_state(key), stop
+        self._code = code
+        self._alphabet = Alphabet(code.q)
+        self._stream = seeded_state(key)
+        self._stop = stop
+
+    @abstractmethod
+    def draw(self, channel: Channel, count: int, symbols: int) -> np.ndarray:
+        """So many frames of so many symbols, all erased."""
+
+    @abstractmethod
+    def failing(self, frames: np.ndarray) -> np.ndarray:
+        """For each frame, whether the decoder fails on it."""
+
+    @abstractmethod
+    def choose(self, condition: np.ndarray, chosen: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """Frame by frame, as `np.where` does."""
+
+    @abstractmethod
+    def copy_frames(self, frames: np.ndarray, sources: np.ndarray, targets: np.ndarray) -> None: ...
+
+    @abstractmethod
+    def whole_where(self, patterns: np.ndarray, count: int) -> np.ndarray:
+        """Frames with the whole field where their erasure patterns say so, and otherwise {0}."""
+
+    @abstractmethod
+    def planes(self, frames: np.ndarray, first: int) -> np.ndarray:
+        """The bit planes of the 512 frames from `first` on."""
+
+    @abstractmethod
+    def residues(self, frames: np.ndarray, chosen: np.ndarray, largest: int, most: int) -> list[np.ndarray]:
+        """The decoded masks of the `most` chosen frames, among the first 512, with the fewest unresolved symbols.
+
+        Frames with more than `largest` of those are left out.
+        """
+
+
+class SlicedFrames(FrameKernel):
+    """Arrays [512 frames, symbol, plane, word]."""
+
+    step = LANES
+
+    def __init__(self, code: Code, key: object, stop: np.ndarray) -> None:
+        super().__init__(code, key, stop)
         self._work = sliced.workspace(code, self._alphabet, "auto")
 
-    def draw(self, channel: Channel, frames: int, symbols: int) -> np.ndarray:
-        """Sets for symbols that are all erased."""
-        crowd = aligned_zeros(frames // LANES, symbols, channel.q - 1, WORD_LENGTH)
-        planes, nothing = crowd.reshape(-1, *crowd.shape[2:]), graph_of(self._code).punctured[:0]
-        _draw_planes(self._alphabet, sliced_noise(channel, 1.0), nothing, self._stream, aligned_zeros(0, 0), planes)
-        return crowd
+    def draw(self, channel: Channel, count: int, symbols: int) -> np.ndarray:
+        frames = aligned_zeros(count // LANES, symbols, channel.q - 1, WORD_LENGTH)
+        planes = frames.reshape(-1, *frames.shape[2:])
+        none_punctured = graph_of(self._code).punctured[:0]
+        no_screen = aligned_zeros(0, 0)
+        _draw_planes(self._alphabet, sliced_noise(channel, 1.0), none_punctured, self._stream, no_screen, planes)
+        return frames
 
-    def failing(self, crowd: np.ndarray) -> np.ndarray:
-        lanes, code = aligned_zeros(len(crowd), WORD_LENGTH), self._code
-        _decode_planes(self._alphabet, arithmetic(code.field), graph_of(code), self._work, crowd, lanes, self._stop)
-        return unpack(lanes, LANES).ravel()
+    def failing(self, frames: np.ndarray) -> np.ndarray:
+        code = self._code
+        failed = aligned_zeros(len(frames), WORD_LENGTH)
+        _decode_planes(self._alphabet, arithmetic(code.field), graph_of(code), self._work, frames, failed, self._stop)
+        return unpack(failed, LANES).ravel()
 
-    def choose(self, frames: np.ndarray, chosen: np.ndarray, others: np.ndarray) -> np.ndarray:
-        return choose_lanes(frames, chosen, others)
+    def choose(self, condition: np.ndarray, chosen: np.ndarray, others: np.ndarray) -> np.ndarray:
+        return choose_lanes(condition, chosen, others)
 
-    def copy_frames(self, crowd: np.ndarray, sources: np.ndarray, targets: np.ndarray) -> None:
-        copy_lanes(crowd.reshape(len(crowd), -1, WORD_LENGTH), sources, targets)
+    def copy_frames(self, frames: np.ndarray, sources: np.ndarray, targets: np.ndarray) -> None:
+        copy_lanes(frames.reshape(len(frames), -1, WORD_LENGTH), sources, targets)
 
-    def whole_where(self, marks: np.ndarray, frames: int) -> np.ndarray:
-        """The whole field where there is a mark, and otherwise {0}."""
-        return marks[:, :, None]
+    def whole_where(self, patterns: np.ndarray, count: int) -> np.ndarray:
+        return patterns[:, :, None]
 
-    def planes(self, crowd: np.ndarray, first: int) -> np.ndarray:
-        """The bit planes of the 512 frames from `first` on."""
-        return crowd[first // LANES]
+    def planes(self, frames: np.ndarray, first: int) -> np.ndarray:
+        return frames[first // LANES]
 
-    def residues(self, crowd: np.ndarray, frames: np.ndarray, largest: int, most: int) -> list[np.ndarray]:
-        """The decoded masks of those among the first 512 frames that keep the fewest symbols unresolved."""
-        self.failing(crowd[:1])
+    def residues(self, frames: np.ndarray, chosen: np.ndarray, largest: int, most: int) -> list[np.ndarray]:
+        self.failing(frames[:1])  # leaves their fixed points in the workspace
         sizes = unpack(self._work.unresolved, LANES).sum(axis=0, dtype=np.int32)
-        lanes = _smallest(sizes, frames, largest, most)
-        bits = (self._work.sets[..., lane >> 6] >> np.uint64(lane & 63) & 1 for lane in lanes)
-        return [pack(np.pad(each.astype(bool), ((0, 0), (1, 0)), constant_values=True)) for each in bits]
+        return [self._decoded_lane(lane) for lane in _smallest(sizes, chosen, largest, most)]
+
+    def _decoded_lane(self, lane: int) -> np.ndarray:
+        word, bit = divmod(lane, 64)
+        sets = np.ones((self._code.n, self._code.q), bool)
+        sets[:, 1:] = self._work.sets[..., word] >> np.uint64(bit) & 1
+        return pack(sets)
 
 
-class MaskCrowds:
+class MaskFrames(FrameKernel):
     """Arrays [frame, symbol, word]."""
 
     step = 64
 
     def __init__(self, code: Code, key: object, stop: np.ndarray) -> None:
-        self._code, self._alphabet, self._stream, self._stop = code, Alphabet(code.q), seeded_state(key), stop
-        self._work, self._whole = masked.workspace(code, "auto"), pack(np.ones(code.q, bool))
+        super().__init__(code, key, stop)
+        self._work = masked.workspace(code, "auto")
+        self._whole = pack(np.ones(code.q, bool))
         self._zero = pack(np.arange(code.q) == 0)
 
-    def draw(self, channel: Channel, frames: int, symbols: int) -> np.ndarray:
-        crowd = aligned_zeros(frames, symbols, mask_words(channel.q))
-        _draw_masks(self._alphabet, arithmetic(self._code.field), mask_noise(channel, 1.0), self._stream, crowd)
-        return crowd
+    def draw(self, channel: Channel, count: int, symbols: int) -> np.ndarray:
+        frames = aligned_zeros(count, symbols, mask_words(channel.q))
+        _draw_masks(self._alphabet, arithmetic(self._code.field), mask_noise(channel, 1.0), self._stream, frames)
+        return frames
 
-    def _decoded(self, crowd: np.ndarray) -> np.ndarray:
-        words, code = aligned_zeros(*crowd.shape), self._code
-        words[:] = crowd
-        words[:, code.punctured] = self._whole
-        settings = self._alphabet, arithmetic(code.field), graph_of(code), NO_LIMIT, self._work
-        masked.decode_words(*settings, words, np.zeros(len(words), np.int64), self._stop)
-        return words
+    def failing(self, frames: np.ndarray) -> np.ndarray:
+        return np.asarray((self._decoded(frames) != self._zero).any(axis=(1, 2)))
 
-    def failing(self, crowd: np.ndarray) -> np.ndarray:
-        return np.asarray((self._decoded(crowd) != self._zero).any(axis=(1, 2)))
+    def choose(self, condition: np.ndarray, chosen: np.ndarray, others: np.ndarray) -> np.ndarray:
+        return np.where(condition[:, None, None], chosen, others)
 
-    def choose(self, frames: np.ndarray, chosen: np.ndarray, others: np.ndarray) -> np.ndarray:
-        return np.where(frames[:, None, None], chosen, others)
+    def copy_frames(self, frames: np.ndarray, sources: np.ndarray, targets: np.ndarray) -> None:
+        frames[targets] = frames[sources]
 
-    def copy_frames(self, crowd: np.ndarray, sources: np.ndarray, targets: np.ndarray) -> None:
-        crowd[targets] = crowd[sources]
+    def whole_where(self, patterns: np.ndarray, count: int) -> np.ndarray:
+        by_frame = unpack(patterns, min(count, LANES)).transpose(0, 2, 1).reshape(-1, patterns.shape[1], 1)
+        return np.where(by_frame[:count], self._whole, self._zero)
 
-    def whole_where(self, marks: np.ndarray, frames: int) -> np.ndarray:
-        marked = unpack(marks, min(frames, LANES)).transpose(0, 2, 1).reshape(-1, marks.shape[1], 1)
-        return np.where(marked[:frames], self._whole, self._zero)
-
-    def planes(self, crowd: np.ndarray, first: int) -> np.ndarray:
+    def planes(self, frames: np.ndarray, first: int) -> np.ndarray:
         planes = aligned_zeros(self._code.n, self._code.q - 1, WORD_LENGTH)
-        _masks_to_planes(crowd[first : first + LANES], planes)
+        _masks_to_planes(frames[first : first + LANES], planes)
         return planes
 
-    def residues(self, crowd: np.ndarray, frames: np.ndarray, largest: int, most: int) -> list[np.ndarray]:
-        words = self._decoded(crowd[:LANES])
-        return list(words[_smallest((words != self._zero).any(axis=2).sum(axis=1), frames, largest, most)])
+    def residues(self, frames: np.ndarray, chosen: np.ndarray, largest: int, most: int) -> list[np.ndarray]:
+        words = self._decoded(frames[:LANES])
+        sizes = (words != self._zero).any(axis=2).sum(axis=1)
+        return list(words[_smallest(sizes, chosen, largest, most)])
+
+    def _decoded(self, frames: np.ndarray) -> np.ndarray:
+        code = self._code
+        words = aligned_zeros(*frames.shape)
+        words[:] = frames
+        words[:, code.punctured] = self._whole
+        iterations = np.zeros(len(words), np.int64)
+        field, graph = arithmetic(code.field), graph_of(code)
+        masked.decode_words(self._alphabet, field, graph, NO_LIMIT, self._work, words, iterations, self._stop)
+        return words
 
 
-Crowds = SlicedCrowds | MaskCrowds
+def frames_for(kernel: str) -> type[SlicedFrames | MaskFrames]:
+    return SlicedFrames if kernel == "sliced" else MaskFrames
 
 
-def crowds_for(kernel: str) -> type[Crowds]:
-    return SlicedCrowds if kernel == "sliced" else MaskCrowds
-
-
-def _smallest(sizes: np.ndarray, frames: np.ndarray, largest: int, most: int) -> list[int]:
-    allowed = np.flatnonzero(frames[: len(sizes)] & (sizes > 0) & (sizes <= largest))
+def _smallest(sizes: np.ndarray, chosen: np.ndarray, largest: int, most: int) -> list[int]:
+    allowed = np.flatnonzero(chosen[: len(sizes)] & (sizes > 0) & (sizes <= largest))
     return allowed[np.argsort(sizes[allowed], kind="stable")[:most]].tolist()
 
 
@@ -141,13 +189,13 @@ def _draw_planes(
 
 @entry
 def _decode_planes(
-    alphabet: Alphabet, field: Arithmetic, graph: Graph, work: sliced.Workspace, crowd: np.ndarray, failed: np.ndarray,
+    alphabet: Alphabet, field: Arithmetic, graph: Graph, work: sliced.Workspace, frames: np.ndarray, failed: np.ndarray,
     stop: np.ndarray,
 ) -> None:  # fmt: skip
     sets, width = words_of(work.sets), work.sets.shape[1]
-    for k in range(len(crowd)):
+    for k in range(len(frames)):
         for plane in range(len(work.sets) * width):
-            sets[plane] = words_of(crowd[k])[plane]
+            sets[plane] = words_of(frames[k])[plane]
         for symbol in graph.punctured:
             for x in range(width):
                 sets[symbol * width + x] = ~no_lanes()
@@ -159,17 +207,17 @@ def _decode_planes(
 
 
 @entry
-def _draw_masks(alphabet: Alphabet, field: Arithmetic, noise: Noise, stream: np.ndarray, crowd: np.ndarray) -> None:
-    for k in range(crowd.shape[0] * crowd.shape[1]):
-        masks_of(alphabet, crowd)[k] = draw_set(alphabet, field, noise, flat(stream))
+def _draw_masks(alphabet: Alphabet, field: Arithmetic, noise: Noise, stream: np.ndarray, frames: np.ndarray) -> None:
+    for k in range(frames.shape[0] * frames.shape[1]):
+        masks_of(alphabet, frames)[k] = draw_set(alphabet, field, noise, flat(stream))
 
 
 @entry
-def _masks_to_planes(crowd: np.ndarray, planes: np.ndarray) -> None:
-    for symbol in range(crowd.shape[1]):
-        for frame in range(len(crowd)):
-            for k in range(crowd.shape[2]):
-                members = crowd[frame, symbol, k] & ~np.uint64(k == 0)
+def _masks_to_planes(frames: np.ndarray, planes: np.ndarray) -> None:
+    for symbol in range(frames.shape[1]):
+        for frame in range(len(frames)):
+            for k in range(frames.shape[2]):
+                members = frames[frame, symbol, k] & ~np.uint64(k == 0)
                 while members:
                     planes[symbol, 64 * k + lowest_bit(members) - 1, frame >> 6] |= np.uint64(1) << (frame & 63)
                     members = without_lowest_bit(members)

@@ -1,0 +1,146 @@
+"""Floors and their cores as users see them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qsim.model.channel import Channel
+from qsim.model.code import Code
+from qsim.results.points import Point
+
+if TYPE_CHECKING:  # reading a sweep's results should not wait for Numba
+    from qsim.floors.core_list import CoreList
+
+
+@dataclass(frozen=True, eq=False)
+class Core:
+    """Sets of the zero word that the decoder fails on, as it does on any larger ones.
+
+    Attributes
+    ----------
+    sets : ndarray of bool
+        `sets[symbol, x]` says whether x is a candidate. `decode` takes it as a received word.
+    symbols : tuple of int
+        The symbols that have more than one candidate, counted from 0.
+    chance : float
+        That of a frame containing these sets, at the floor's eps.
+    multiples : int
+        How many of the core's multiples by a field element the channel can give. This is the likeliest of them.
+
+    Examples
+    --------
+    >>> floor, = qsim.estimate_floor(qsim.Code.from_matrix([[1, 1, 0], [0, 0, 1]]), qsim.QPEC(2, 2), 0.5)
+    >>> core, = floor.likeliest_cores()
+    >>> core.symbols, core.chance
+    ((0, 1), 0.25)
+    """
+
+    sets: NDArray[np.bool_] = field(repr=False)
+    symbols: tuple[int, ...]
+    chance: float
+    multiples: int
+
+
+@dataclass(frozen=True)
+class Floor:
+    """The frame error rate of one code on one channel at one eps, from `estimate_floor`.
+
+    Attributes
+    ----------
+    code : Code
+    channel : Channel
+    eps : float
+        The erasure probability. Where `target_fer` is set, it is the largest that meets the target.
+    fer : float
+        The frame error rate; NaN if only the interval is known.
+    fer_low, fer_high : float
+        A 95 % interval of the sampling error. `fer_interval` gives both.
+    fer_bound : float
+        A lower bound on the rate, from the cores found.
+    cores : int
+        The number of cores found, each standing for all its multiples.
+    smallest_core : int or None
+        The fewest symbols in one of them.
+    method : {"counted", "estimated"}
+    runs : int
+        The independent runs of splitting that the estimate uses.
+    warning : str or None
+        What a reader must know before trusting the rate.
+    seconds : float
+        The time of all the points of this code and channel, which share their work.
+    count : Point or None
+        The run's own plain count at this eps; None for a target.
+    target_fer : float or None
+        The rate that was asked for.
+    eps_low, eps_high : float or None
+        For a target, a 95 % interval of `eps`.
+
+    Examples
+    --------
+    >>> floor, = qsim.estimate_floor(qsim.Code.from_matrix([[1, 1]]), qsim.QPEC(2, 2), 1.0)
+    >>> floor.fer, floor.method, floor.smallest_core
+    (1.0, 'counted', 2)
+    """
+
+    code: Code
+    channel: Channel
+    eps: float
+    fer: float
+    fer_low: float
+    fer_high: float
+    fer_bound: float
+    cores: int
+    smallest_core: int | None
+    method: str
+    runs: int
+    warning: str | None
+    seconds: float = field(compare=False)
+    count: Point | None = field(repr=False)
+    _list: CoreList = field(repr=False, compare=False)
+    target_fer: float | None = None
+    eps_low: float | None = None
+    eps_high: float | None = None
+
+    @property
+    def fer_interval(self) -> tuple[float, float]:
+        """`fer_low` and `fer_high`."""
+        return self.fer_low, self.fer_high
+
+    def likeliest_cores(self, most: int = 10) -> list[Core]:
+        """List the cores behind the floor at this eps.
+
+        Parameters
+        ----------
+        most : int, default 10
+            The length of the longest list.
+
+        Returns
+        -------
+        list of Core
+            Most likely first.
+        """
+        chances = self._list.chances(self.eps)
+        order = np.argsort(-chances.max(axis=1), kind="stable")
+        return [_as_core(self.code, self._list.cores[k], chances[k]) for k in order[:most]]
+
+
+def _as_core(code: Code, core: bytes, chances: np.ndarray) -> Core:
+    """`chances[a - 1]` is that of the core times a."""
+    from qsim.floors.cores import entries_of
+
+    symbols, values = entries_of(core)
+    multiples = code.field.mul[1:, values]
+    sets = np.zeros((code.n, code.q), bool)
+    sets[:, 0] = True
+    sets[symbols, multiples[chances.argmax()]] = True
+    possible = np.sort(symbols * 256 + multiples, axis=1)[chances > 0]
+    return Core(
+        sets=sets,
+        symbols=tuple(np.unique(symbols).tolist()),
+        chance=float(chances.max()),
+        multiples=len(np.unique(possible, axis=0)),
+    )

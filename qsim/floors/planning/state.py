@@ -1,0 +1,44 @@
+"""What is known of one code on one channel while a floor run goes on."""
+
+import dataclasses
+from typing import Any
+
+from qsim.floors.core_list import CoreList
+from qsim.results.floor_record import FloorRecord
+
+# A search job lasts a part of all searching so far, so that the first results come soon and later jobs reach further.
+_SHARE_OF_PAST, _SHARE_OF_TIME_LEFT = 1 / 12, 1 / 4
+_SHORTEST_SEARCH, _LONGEST_SEARCH = 0.02, 5.0
+_EPS_STEP, _LEAST_EPS = 0.8, 1e-30  # in the rough search for the eps of a target
+
+
+class CurveState:
+    """`eps` and `targets` are those that this run was asked for; `record` has those of earlier runs too."""
+
+    def __init__(self, record: FloorRecord, eps: list[float], targets: tuple[float, ...]) -> None:
+        self.record = record
+        self.eps = eps
+        self.targets = targets
+
+    def search_seconds(self, time_left: float) -> float:
+        """The length of the next search job."""
+        seconds = max(_SHORTEST_SEARCH, _SHARE_OF_PAST * self.record.search_seconds)
+        return min(seconds, _LONGEST_SEARCH, _SHARE_OF_TIME_LEFT * time_left)
+
+    def take_in(self, cores: list[bytes], seconds: float, **changes: Any) -> None:
+        """The cores that a job found in so many seconds of searching, and other changes to the record."""
+        record = self.record
+        now = record.search_seconds + seconds
+        listed = record.cores
+        if new := set(cores).difference(listed):
+            longer = CoreList(record.code, record.channel, [*listed, *sorted(new)])
+            listed = {core: listed.get(core, now) for core in longer.likeliest(self._lowest_eps(longer))}
+        self.record = dataclasses.replace(record, cores=listed, search_seconds=now, **changes)
+
+    def _lowest_eps(self, cores: CoreList) -> float:
+        """Of those that matter. If not all cores fit in the list, they are ranked there."""
+        eps = min((each for each in self.record.counts if each > 0), default=1.0)
+        if self.record.targets:
+            while cores.total(eps) > min(self.record.targets) and eps > _LEAST_EPS:
+                eps *= _EPS_STEP
+        return eps

@@ -1,0 +1,95 @@
+"""Running the two searches on a given code: the order, the limits and the shapes of beam that suit it."""
+
+import math
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from qsim.floors.search.beam import beam_search
+from qsim.floors.search.exhaustive import ANY_EXCESS, ExhaustiveSearch
+from qsim.floors.search.graph import MAX_SET_SIZE, adjacency_of
+from qsim.model.code import Code
+from qsim.model.cyclic import cyclic_orbits
+
+FIRST_SIZE = 4  # the first exhaustive search takes in the smaller sizes too
+_MOST_STEPS = 10**7  # from one root in `small_sets`, so that its deadline is noticed
+_CLOCK_LOOKS = 128  # for each size in `small_sets`
+
+# No one shape of beam suits every code, so each search draws its own from these.
+_LARGEST_SIZES = (24, 32, 32, 48)
+_FIRST_EAR_SIZES = (1, 1, 2, 2, 3)
+_EAR_SHARE = 0.6
+_REGROWING_SHARE = 0.5  # of the searches on a non-binary code
+_NARROWEST, _WIDEST = 64, 2**16
+_SETS_A_SECOND = 4e5  # that a beam goes through, for checks of degree 6
+_EAR_COST = 2.5  # of a set that grows by ears, over one that grows by symbols
+_ENOUGH_SETS = 200_000  # more could not be shrunk to cores in the time that finding them took
+
+
+class _Shape(NamedTuple):
+    roots: np.ndarray
+    width: int
+    largest: int
+    regrow: bool
+    ears_from: int
+
+
+def search_order(code: Code, labelled: bool, rng: np.random.Generator) -> np.ndarray:
+    """The orbits by falling degree. A set from such a root has many open checks at once, so its search ends soon."""
+    orbits = rng.permutation(cyclic_orbits(code, labelled))
+    return orbits[np.argsort(-code.symbol_degrees[orbits[:, 0]], kind="stable")]
+
+
+def excess_limits(code: Code) -> tuple[int, ...]:
+    """The limits to search with. Low ones go further on the symbols of low degree, where a floor usually lies."""
+    degrees = code.symbol_degrees
+    is_irregular = len(np.unique(degrees[degrees > 1])) > 1
+    return (0, 2, ANY_EXCESS) if is_irregular else (ANY_EXCESS,)
+
+
+def small_sets(code: Code, orbits: np.ndarray, excess: int, room: int, seconds: float, stop: np.ndarray) -> np.ndarray:
+    """All minimal stopping sets within the excess, size by size, as far as the room and the time go."""
+    search = ExhaustiveSearch(adjacency_of(code), orbits, room, excess)
+    deadline = time.perf_counter() + seconds
+    largest = max(FIRST_SIZE, min(code.n, MAX_SET_SIZE))
+    for size in range(FIRST_SIZE, largest + 1):
+        sizes = range(size if size > FIRST_SIZE else 1, size + 1)
+        for roots in np.array_split(np.arange(len(orbits)), min(len(orbits), _CLOCK_LOOKS)):
+            is_complete = search.run(roots, sizes, stop, steps=_MOST_STEPS)
+            if not is_complete or time.perf_counter() > deadline:
+                return search.sets
+    return search.sets
+
+
+def beam_searches(code: Code, seconds: float, rng: np.random.Generator, stop: np.ndarray) -> np.ndarray:
+    """The stopping sets from at least one beam search, and from as many more as start within the time."""
+    graph = adjacency_of(code)
+    deadline = time.perf_counter() + seconds
+    found = []
+    while True:
+        shape = _random_shape(code, seconds, rng)
+        found.append(beam_search(graph, rng=rng, stop=stop, **shape._asdict()))
+        if time.perf_counter() >= deadline or sum(map(len, found)) >= _ENOUGH_SETS or stop[0]:
+            return np.concatenate(found)
+
+
+def _random_shape(code: Code, seconds: float, rng: np.random.Generator) -> _Shape:
+    # Where symbols of degree 2 make countless cycles, ears list those and seldom reach the pairs that carry a core.
+    ears_help = code.q == 2 or np.count_nonzero(code.symbol_degrees == 2) <= code.m / 2
+    largest = int(rng.choice(_LARGEST_SIZES))
+    by_ears = ears_help and rng.random() < _EAR_SHARE
+    check_degree = code.edges / code.m
+    sets_in_half_the_time = seconds / 2 * _SETS_A_SECOND * 6 / check_degree / (_EAR_COST if by_ears else 1)
+    widest = np.clip(sets_in_half_the_time / largest, _NARROWEST, _WIDEST)
+    width = int(widest / 2 ** rng.uniform(0, 1 if by_ears else 3))
+    roots = rng.permutation(cyclic_orbits(code, False)[:, 0])
+    # Single symbols make every small set look alike, so each root needs 16 to 512 places in the beam.
+    root_count = width if by_ears else math.ceil(width / 2 ** rng.uniform(4, 9))
+    return _Shape(
+        roots=roots[:root_count],
+        width=width,
+        largest=largest,
+        regrow=code.q > 2 and rng.random() < _REGROWING_SHARE,
+        ears_from=int(rng.choice(_FIRST_EAR_SIZES)) if by_ears else largest,
+    )

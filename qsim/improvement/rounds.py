@@ -1,0 +1,178 @@
+"""The course of an improvement: estimate the floor, list stopping sets, change the code in two rounds, look again."""
+
+import contextlib
+import dataclasses
+import math
+import time
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from qsim.codes.info import rank_of
+from qsim.floors.floor import Floor
+from qsim.floors.run import estimate_floor
+from qsim.floors.search.graph import MAX_SET_SIZE, distinct, no_sets, padded
+from qsim.floors.search.settings import beam_searches, excess_limits, search_order, small_sets
+from qsim.improvement.edges import Rewiring
+from qsim.improvement.labels import Annealing
+from qsim.model.channel import QPEC, Channel
+from qsim.model.code import Code
+from qsim.running.progress import Progress
+from qsim.support.errors import log
+from qsim.support.machine import thread_count
+
+Step = TypeVar("Step")
+
+# Shares of the time, in order. The second round only mends what the first has left or made.
+_FLOOR_BEFORE = 0.14
+_LISTING = 0.16
+_FIRST_ROUND = 0.3
+_FLOOR_BETWEEN = 0.07
+_SECOND_ROUND = 0.16
+_FLOOR_AFTER = 0.17
+# Shares of a round: for beam searches; and of the rest, for moving edges where labels can change too
+_BEAMS, _MOVING = 0.08, 0.3
+# Shares of the listing, for three limits on the excess. The middle one finds most of what the others miss.
+_EXCESS_SHARES = (0.3, 0.5, 0.2)
+# The small sets that are listed: enough to hem in every label, and few enough to anneal against
+_SETS_AN_EDGE, _FEWEST_SETS, _MOST_SETS = 12, 40_000, 200_000
+_MOST_LARGE_SETS = 1000  # from one floor run or one round's beam searches
+
+
+class Request(NamedTuple):
+    code: Code
+    channel: Channel
+    eps: float
+    seconds: float
+    labels_only: bool
+    seed: int
+    threads: int | None
+    progress: bool
+
+
+class Rounds:
+    """It can be interrupted at any moment, and `best_so_far` then gives a code of the right rate."""
+
+    def __init__(self, request: Request) -> None:
+        self._request = request
+        self._rng = np.random.default_rng(request.seed)
+        self._has_labels = request.code.q > 2
+        self._rank = rank_of(request.code)
+        self._code = request.code  # the latest one that has the given code's rate
+        self._rewiring: Rewiring | None = None  # changes to it that are under way
+        self._labels: np.ndarray | None = None
+        self._sets = no_sets()  # all stopping sets met, of which moves may have broken some
+
+    def run(self) -> tuple[Floor, Floor]:
+        """The floor before, and that of a better code; or the first again, if none was found."""
+        given = self._request.code
+        self._compile()
+        before = self._floor("before", _FLOOR_BEFORE)
+        self._list_small_sets(_LISTING * self._request.seconds)
+        self._round(_FIRST_ROUND * self._request.seconds)
+        if self._code != given and self._floor("after the first round", _FLOOR_BETWEEN).fer_low > before.fer_high:
+            self._code = given  # and the second round knows the sets that made it worse
+        self._round(_SECOND_ROUND * self._request.seconds)
+        if self._code == given:
+            return before, before
+        after = self._floor("after", _FLOOR_AFTER)
+        return before, after if is_lower(after, before) else before
+
+    def best_so_far(self) -> Code:
+        """Takes in the changes that are under way, unless they alter the rate."""
+        changed = self._code
+        if self._rewiring is not None:
+            changed = self._rewiring.code
+        elif self._labels is not None:
+            changed = dataclasses.replace(changed, labels=self._labels)
+        self._rewiring = self._labels = None
+        if changed != self._code and rank_of(changed) != self._rank:
+            log.info("these changes would alter the rate, so they are dropped")
+        else:
+            self._code = changed
+        return self._code
+
+    def _compile(self) -> None:
+        """Before any clock runs."""
+        if self._has_labels:
+            tiny = Code.from_matrix([[1, 1], [1, 1]], self._code.q)
+            next(Annealing(tiny, QPEC(tiny.q, 2), 0.5, np.array([[0, 1]], np.int32)).run(0, self._rng))
+
+    def _floor(self, when: str, share: float) -> Floor:
+        """A fresh estimate for the latest code. The symbols of its likeliest cores join the list of sets."""
+        request = self._request
+        (floor,) = estimate_floor(
+            self._code,
+            request.channel,
+            request.eps,
+            max_time=share * request.seconds,
+            seed=int(self._rng.integers(2**63)),
+            threads=request.threads,
+            progress=request.progress,
+        )
+        rate = f"{floor.fer:.2e}" if floor.fer > 0 else f"below {floor.fer_high:.2e}"
+        log.info(f"{when}: frame error rate {rate} ({floor.method}), {floor.cores:,} cores found")
+        supports = [core.symbols for core in floor.likeliest_cores(_MOST_LARGE_SETS)]
+        rows = [padded(np.array([symbols])) for symbols in supports if len(symbols) <= MAX_SET_SIZE]
+        self._sets = np.vstack([self._sets, *rows])
+        return floor
+
+    def _list_small_sets(self, seconds: float) -> None:
+        """Of the shifts of a set that share their labels, only a few are listed."""
+        code = self._code
+        limits = excess_limits(code)
+        shares = _EXCESS_SHARES if len(limits) > 1 else (1.0,)
+        orbits = search_order(code, self._has_labels, self._rng)
+        room = int(np.clip(_SETS_AN_EDGE * code.edges, _FEWEST_SETS, _MOST_SETS))
+        threads = min(len(limits), thread_count(self._request.threads))
+        stop = np.zeros(1, np.uint8)
+        with ThreadPoolExecutor(threads) as pool:
+            jobs = [
+                pool.submit(small_sets, code, orbits, excess, room, min(1, share * threads) * seconds, stop)
+                for excess, share in zip(limits, shares, strict=True)
+            ]
+            try:
+                self._sets = np.vstack([self._sets, *(job.result() for job in jobs)])
+            finally:
+                stop[0] = 1
+
+    def _round(self, seconds: float) -> None:
+        end = time.monotonic() + seconds
+        large_sets = distinct(beam_searches(self._code, _BEAMS * seconds, self._rng, np.zeros(1, np.uint8)))
+        self._sets = distinct(np.vstack([self._sets, large_sets[:_MOST_LARGE_SETS]]))
+        if not self._request.labels_only:
+            self._move_edges((_MOVING if self._has_labels else 1) * (end - time.monotonic()))
+        if self._has_labels and len(self._sets):
+            self._choose_labels(end)
+
+    def _move_edges(self, seconds: float) -> None:
+        self._rewiring = rewiring = Rewiring(self._code, self._request.channel, self._request.eps, self._rng)
+        for _ in self._shown("moving edges", rewiring.run(self._sets, seconds, patient=not self._has_labels), seconds):
+            pass
+        self._sets = distinct(np.vstack([self._sets, *rewiring.new_sets]))
+        self.best_so_far()
+
+    def _choose_labels(self, end: float) -> None:
+        annealing = Annealing(self._code, self._request.channel, self._request.eps, self._sets)
+        seconds = end - time.monotonic()
+        for labels in self._shown("choosing labels", annealing.run(seconds, self._rng), seconds):
+            self._labels = labels
+        self.best_so_far()
+
+    def _shown(self, what: str, steps: Iterable[Step], seconds: float) -> Iterator[Step]:
+        """The steps, with progress on standard error."""
+        started = time.monotonic()
+        with contextlib.closing(Progress(self._request.progress)) as display:
+            for step in steps:
+                if display.is_due(elapsed := time.monotonic() - started):
+                    display.show(elapsed, max(0.0, seconds - elapsed), 0.0, what)
+                yield step
+
+
+def is_lower(after: Floor, before: Floor) -> bool:
+    """Where the rate has fallen further than splitting could follow in the time, the cores found decide."""
+    if math.isnan(after.fer):
+        return after.fer_bound < before.fer_bound or after.fer_high < before.fer_low
+    return after.fer < before.fer_low
