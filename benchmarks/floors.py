@@ -41,8 +41,9 @@ def agreement(seconds: float) -> bool:
         agreed.append(least <= floor.fer_high and floor.fer_low <= most)
         print(
             f"{name:24} n = {code.n:3}, eps {floor.eps:.4f}: estimated {floor.fer:.2e} ({floor.fer_low:.2e} to "
-            f"{floor.fer_high:.2e}), counted {count.fer:.2e} from {count.frame_errors} errors", flush=True,
-        )  # fmt: skip
+            f"{floor.fer_high:.2e}), counted {count.fer:.2e} from {count.frame_errors} errors",
+            flush=True,
+        )
     return all(agreed)
 
 

@@ -1,5 +1,7 @@
 """The manual's commands and Python examples, run as they are written but with smaller sizes."""
 
+import dataclasses
+import inspect
 import re
 import shutil
 
@@ -62,3 +64,32 @@ def test_the_worked_example_says_what_it_shows(cli, tmp_path):
 def test_the_manual_lists_every_public_name():
     manual = (ROOT / "docs" / "python.md").read_text()
     assert [name for name in qsim.__all__ if f"`{name}`" not in manual] == []
+
+
+def public_entries():
+    """Each public name, and each public method and property of the classes."""
+    entries = {name: getattr(qsim, name) for name in qsim.__all__ if name != "paper"}
+    entries |= {f"paper.{name}": getattr(qsim.paper, name) for name in qsim.paper.__all__}
+    for name, entry in list(entries.items()):
+        if inspect.isclass(entry):
+            fields = {field.name for field in dataclasses.fields(entry)} if dataclasses.is_dataclass(entry) else set()
+            members = [key for key in vars(entry) if not key.startswith("_") and key not in {*fields, "kind"}]
+            entries |= {f"{name}.{key}": getattr(entry, key) for key in members}
+    return entries
+
+
+@pytest.mark.parametrize("name", public_entries())
+def test_a_public_name_has_a_full_reference_entry(name):
+    entry = public_entries()[name]
+    text = inspect.getdoc(entry)
+    assert text
+    if name in qsim.__all__ or name.startswith("paper."):
+        assert "Examples\n--------\n>>>" in text
+    if not callable(entry) or entry is qsim.InputError:
+        return
+    signature = inspect.signature(entry)
+    assert not re.search(r"numpy\._|_SupportsArray|collections\.abc", str(signature))
+    described = {each for names in re.findall(r"^\*?([\w, ]+) : ", text, re.MULTILINE) for each in names.split(", ")}
+    assert {each for each in signature.parameters if not each.startswith("_")} - {"self"} <= described
+    if inspect.isroutine(entry) and signature.return_annotation != "None":
+        assert "Returns\n-------" in text

@@ -44,6 +44,7 @@ class _Parser(argparse.ArgumentParser):
 
     def refuse_unknown(self, words: Sequence[str]) -> None:
         """Names the nearest flag or command. Left to argparse, a typo can show up as some other flag missing."""
+        # argparse has no public way to list a parser's flags and commands.
         commands = next((each.choices for each in self._actions if isinstance(each, argparse._SubParsersAction)), {})
         for k, word in enumerate(words):
             flag = word.partition("=")[0]
@@ -63,9 +64,9 @@ class _Parser(argparse.ArgumentParser):
 def _nearest(word: str, choices: Iterable[str]) -> str:
     by_letters = {each.lower().lstrip("-"): each for each in sorted(choices, reverse=True)}
     letters = word.lower().lstrip("-").replace("_", "-")
-    close = difflib.get_close_matches(letters, by_letters, 1, 0.6) or [
-        each for each in by_letters if len(each) > 2 and letters.startswith(each)
-    ]
+    close = difflib.get_close_matches(letters, by_letters, n=1)
+    if not close:  # perhaps a known word with more after it
+        close = [each for each in by_letters if len(each) > 2 and letters.startswith(each)]
     return f" (did you mean {by_letters[close[0]]}?)" if close else ""
 
 
@@ -110,7 +111,7 @@ def run() -> NoReturn:
             sys.stdout.flush()
         os._exit(128 + stopped.args[0])  # without waiting for a thread that is still compiling
     except BrokenPipeError:
-        os._exit(141)
+        os._exit(128 + 13)  # as if ended by SIGPIPE
     except OSError as error:
         _say(f"error: {error}")
         os._exit(2)
@@ -120,7 +121,9 @@ def run() -> NoReturn:
 
 @contextlib.contextmanager
 def _notices() -> Iterator[None]:
-    handler, level = logging.StreamHandler(), log.level
+    """Shows the logger's messages on standard error."""
+    level = log.level
+    handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter("qsim: %(message)s"))
     log.addHandler(handler)
     log.setLevel(logging.INFO)

@@ -14,9 +14,13 @@ _OUTPUT_HELP = "an .alist, .mtx, .qc, .mat or .npz file, with or without .gz"
 
 def add_parser(commands: Any) -> None:
     summary = "make, describe, convert or improve a parity-check matrix"
-    actions = commands.add_parser("code", help=summary, description=summary).add_subparsers(
-        required=True, metavar="ACTION"
-    )
+    parser = commands.add_parser("code", help=summary, description=summary)
+    actions = parser.add_subparsers(required=True, metavar="ACTION")
+    for add in _add_make, _add_info, _add_convert, _add_stopping_sets, _add_improve:
+        add(actions)
+
+
+def _add_make(actions: Any) -> None:
     example = "code make --ensemble 3,6 --n 1024 --q 8 --method peg -o code.alist"
     parser = flags.add_command(actions, "make", make, "draw a code from an ensemble", example)
     group = flags.add_ensemble(parser)
@@ -29,20 +33,25 @@ def add_parser(commands: Any) -> None:
     parser.add_argument("-o", "--output", required=True, metavar="FILE", help=_OUTPUT_HELP)
     flags.add_force(parser)
 
-    parser = flags.add_command(
-        actions, "info", info, "print a code's size, rank, girth and degrees", "code info code.alist"
-    )
+
+def _add_info(actions: Any) -> None:
+    summary = "print a code's size, rank, girth and degrees"
+    parser = flags.add_command(actions, "info", info, summary, "code info code.alist")
     _add_input(parser, "FILE")
     flags.add_format(parser)
 
-    parser = flags.add_command(
-        actions, "convert", convert, "write a code in another format", "code convert H.mat code.alist"
-    )
+
+def _add_convert(actions: Any) -> None:
+    summary = "write a code in another format"
+    parser = flags.add_command(actions, "convert", convert, summary, "code convert H.mat code.alist")
     _add_input(parser, "IN")
     parser.add_argument("output", metavar="OUT", help=_OUTPUT_HELP)
     flags.add_force(parser)
 
-    summary, example = "count the minimal stopping sets of each size", "code stopping-sets code.alist --max-size 16"
+
+def _add_stopping_sets(actions: Any) -> None:
+    summary = "count the minimal stopping sets of each size"
+    example = "code stopping-sets code.alist --max-size 16"
     parser = flags.add_command(actions, "stopping-sets", stopping_sets, summary, example)
     _add_input(parser, "FILE")
     parser.add_argument(
@@ -52,6 +61,8 @@ def add_parser(commands: Any) -> None:
     flags.add_threads(parser)
     flags.add_format(parser)
 
+
+def _add_improve(actions: Any) -> None:
     example = "code improve code.alist --M 4 --eps 0.25 --max-time 2m -o better.alist"
     parser = flags.add_command(actions, "improve", improve.run, "change labels and edges to lower the floor", example)
     _add_input(parser, "IN")
@@ -86,7 +97,8 @@ def info(arguments: Namespace) -> None:
 
 
 def convert(arguments: Namespace) -> None:
-    qsim.write_code(selection.read(arguments.file, arguments, arguments.q), arguments.output, overwrite=arguments.force)
+    code = selection.read(arguments.file, arguments, arguments.q)
+    qsim.write_code(code, arguments.output, overwrite=arguments.force)
 
 
 def stopping_sets(arguments: Namespace) -> None:

@@ -1,6 +1,11 @@
 """qsim cores"""
 
+from __future__ import annotations
+
+import dataclasses
+import math
 from argparse import Namespace
+from collections import defaultdict
 from typing import Any
 
 import qsim
@@ -8,6 +13,8 @@ from qsim.cli import flags, values
 from qsim.cli.failures import write_words
 from qsim.cli.output import print_rows
 from qsim.support.errors import InputError, probability, whole_number
+
+_CURVE_KEYS = ("code", "n", "q", "channel", "M", "shares", "eps")
 
 
 def add_parser(commands: Any) -> None:
@@ -22,31 +29,37 @@ def add_parser(commands: Any) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    import dataclasses
-
-    most, rows = whole_number("--most", arguments.most, 1), []
+    most = whole_number("--most", arguments.most, 1)
     floors = [each for each in qsim.load(*arguments.files) if isinstance(each, qsim.Floor)]
     if not floors:
         raise InputError(f"{', '.join(arguments.files)} holds no floor run; make one with qsim floor")
-    for number, curve in enumerate(dict.fromkeys((each.code, each.channel) for each in floors), 1):
-        floor = min((each for each in floors if (each.code, each.channel) == curve), key=lambda each: each.eps or 2)
+    rows = []
+    for number, floor in enumerate(_lowest_of_each_curve(floors), 1):
         if arguments.eps is not None:
             floor = dataclasses.replace(floor, eps=probability("eps", arguments.eps))
-        cores, (row,) = floor.likeliest_cores(most), qsim.report([floor])
-        about = {"curve": number, **{key: row[key] for key in ("code", "n", "q", "channel", "M", "shares", "eps")}}
-        for core in cores:
-            positions = " ".join(map(str, core.symbols))
-            rows.append(
-                {
-                    **about,
-                    "size": len(core.symbols),
-                    "chance": core.chance,
-                    "multiples": core.multiples,
-                    "positions": positions,
-                }
-            )
+        cores = floor.likeliest_cores(most)
+        (reported,) = qsim.report([floor])
+        names = {key: reported[key] for key in _CURVE_KEYS}
+        rows += [{"curve": number, **names, **_cells(core)} for core in cores]
         if cores and arguments.output is not None:
             write_words(arguments, number, floor.code, {"cores": [core.sets for core in cores]})
     if not rows:
         raise InputError("the floor runs have found no core; more time may find one")
     print_rows(rows, arguments.format, hidden={"positions"})
+
+
+def _lowest_of_each_curve(floors: list[qsim.Floor]) -> list[qsim.Floor]:
+    """By eps, but above 0 if possible, since no core has a chance there."""
+    curves = defaultdict(list)
+    for floor in floors:
+        curves[floor.code, floor.channel].append(floor)
+    return [min(curve, key=lambda floor: floor.eps or math.inf) for curve in curves.values()]
+
+
+def _cells(core: qsim.Core) -> dict[str, object]:
+    return {
+        "size": len(core.symbols),
+        "chance": core.chance,
+        "multiples": core.multiples,
+        "positions": " ".join(map(str, core.symbols)),
+    }

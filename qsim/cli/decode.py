@@ -1,5 +1,7 @@
 """qsim decode"""
 
+from __future__ import annotations
+
 import sys
 from argparse import Namespace
 from typing import Any
@@ -25,26 +27,27 @@ def add_parser(commands: Any) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from qsim.codes.words import format_word, parse_words
+    from qsim.codes.words import parse_words
     from qsim.support.files import decode_text, naming, read_bytes, read_stream
 
-    code, rows = selection.read(arguments.code, arguments, arguments.q), []
+    code = selection.read(arguments.code, arguments, arguments.q)
     piped = arguments.words == "-"
     with naming("standard input" if piped else arguments.words):
         text = decode_text(read_stream(sys.stdin.buffer) if piped else read_bytes(arguments.words))
         for _ in parse_words(text, code.n, code.q):
             pass  # a bad line stops the command before it has printed anything
-    for word in parse_words(text, code.n, code.q):
-        result = qsim.decode(code, word, iterations=arguments.iterations, schedule=arguments.schedule)
-        rows.append(
-            {
-                "word": format_word(result.sets) if result.consistent else "inconsistent",
-                "consistent": bool(result.consistent),
-                "unresolved": int((result.symbols < 0).sum()) if result.consistent else None,
-            }
-        )
+    decoder = flags.given(arguments, "iterations", "schedule")
+    rows = [_row(qsim.decode(code, word, **decoder)) for word in parse_words(text, code.n, code.q)]
     if arguments.format in ("csv", "json"):
         print_rows(rows, arguments.format)
     else:
         print(*(row["word"] for row in rows), sep="\n")
     return 0 if all(row["consistent"] for row in rows) else 1
+
+
+def _row(decoded: qsim.Decoded) -> dict[str, object]:
+    from qsim.codes.words import format_word
+
+    if not decoded.consistent:
+        return {"word": "inconsistent", "consistent": False, "unresolved": None}
+    return {"word": format_word(decoded.sets), "consistent": True, "unresolved": int((decoded.symbols < 0).sum())}

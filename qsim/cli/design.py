@@ -1,5 +1,7 @@
 """qsim design"""
 
+from __future__ import annotations
+
 from argparse import Namespace
 from typing import Any
 
@@ -23,24 +25,23 @@ def add_parser(commands: Any) -> None:
 
 
 def run(arguments: Namespace) -> None:
+    options = flags.given(arguments, "max_degree2", "poly")
+    channels = selection.channels(arguments, [arguments.q])
+    rows = [_row(qsim.design(channel, arguments.rate, arguments.max_degree, **options)) for channel in channels]
+    print_rows(rows, arguments.format)
+
+
+def _row(found: qsim.Threshold) -> dict[str, object]:
     from qsim.model.channel.text import channel_keys
     from qsim.model.shares import format_shares
 
-    rows = []
-    for channel in selection.channels(arguments, [arguments.q]):
-        found = qsim.design(
-            channel, arguments.rate, arguments.max_degree, **flags.given(arguments, "max_degree2", "poly")
-        )
-        rows.append(
-            {
-                **channel_keys(channel),
-                "lambda": format_shares(found.ensemble.lam),
-                "rho": format_shares(found.ensemble.rho),
-                "rate": found.ensemble.rate,
-                "model": found.model,
-                "threshold": found.threshold,
-                "uncertainty": found.uncertainty,
-                "capacity_limit": found.capacity_limit,
-            }
-        )
-    print_rows(rows, arguments.format)
+    return {
+        **channel_keys(found.channel),
+        "lambda": format_shares(found.ensemble.lam),
+        "rho": format_shares(found.ensemble.rho),
+        "rate": found.ensemble.rate,
+        "model": found.model,
+        "threshold": found.threshold,
+        "uncertainty": found.uncertainty,
+        "capacity_limit": found.capacity_limit,
+    }

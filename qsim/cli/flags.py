@@ -44,16 +44,20 @@ def add_ensemble(parser: ArgumentParser) -> Any:
 
 def add_puncture(group: Any) -> None:
     group.add_argument(
-        "--puncture", type=values.positions, metavar="1-416,500",
+        "--puncture",
+        type=values.positions,
+        metavar="1-416,500",
         help="symbols that are never stored, counted from 1; with --protograph, columns",
-    )  # fmt: skip
+    )
 
 
 def add_field(group: Any, several: bool = False) -> None:
     group.add_argument(
-        "--q", type=values.wholes if several else values.whole, metavar="Q,..." if several else "Q",
+        "--q",
+        type=values.wholes if several else values.whole,
+        metavar="Q,..." if several else "Q",
         help="the field size, a prime power up to 256 (default: the file's, or 2)",
-    )  # fmt: skip
+    )
     group.add_argument("--poly", type=values.whole, metavar="P", help="the field's polynomial, as base-p digits")
 
 
@@ -63,9 +67,10 @@ def add_reading(group: Any) -> None:
         "--lift", type=values.whole, metavar="Z", help="the file is a base matrix of shifts, with no header"
     )
     group.add_argument(
-        "--read-as", choices=("rows", "entries", "dense"),
+        "--read-as",
+        choices=("rows", "entries", "dense"),
         help="a line lists a check's symbols; is row, column and label; or is a row of the matrix",
-    )  # fmt: skip
+    )
     group.add_argument(
         "--code-seed", type=values.whole, metavar="S", help="the seed of random graphs and labels (default 0)"
     )
@@ -140,3 +145,9 @@ def add_plot(parser: ArgumentParser) -> None:
 def given(arguments: Namespace, *names: str) -> dict[str, Any]:
     """The flags that were set, as keywords, so that defaults live in the Python calls alone."""
     return {name: getattr(arguments, name) for name in names if getattr(arguments, name) is not None}
+
+
+def first_given(arguments: Namespace, *names: str) -> str | None:
+    """The first of these flags that was set, as it is typed."""
+    name = next(iter(given(arguments, *names)), None)
+    return name and "--" + name.replace("_", "-")

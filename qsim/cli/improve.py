@@ -27,9 +27,15 @@ def run(arguments: Namespace) -> None:
         raise InputError(f"{arguments.output} is the input, which is never changed; choose another name")
     channel = selection.only(selection.channels(arguments, [code.q]), "M")
     result = qsim.improve_code(
-        code, channel, arguments.eps, labels_only=arguments.labels_only, output=arguments.output,
-        overwrite=arguments.force, progress=True, **flags.given(arguments, "max_time", "seed", "threads"),
-    )  # fmt: skip
+        code,
+        channel,
+        arguments.eps,
+        labels_only=arguments.labels_only,
+        output=arguments.output,
+        overwrite=arguments.force,
+        progress=True,
+        **flags.given(arguments, "max_time", "seed", "threads"),
+    )
     stages = zip(("before", "after"), qsim.report([result.before, result.after]), strict=True)
     rows = [{"stage": stage, **row, "improved": result.improved} for stage, row in stages]
     print_rows(rows, arguments.format, hidden=rows[0].keys() - _SHOWN)

@@ -63,7 +63,8 @@ def measure(call: Callable[..., Any], arguments: Namespace, *names: str) -> None
             codes, channels, arguments.eps, arguments.output, client=arguments.scheduler, progress=True, **options
         )
     except BaseException as error:
-        if not isinstance(error, Exception) and os.path.isfile(arguments.output or ""):
+        was_stopped = not isinstance(error, Exception)
+        if was_stopped and os.path.isfile(arguments.output or ""):
             error.add_note(f"The results so far are saved in {arguments.output}; the same command goes on from there.")
         raise
     print_points(qsim.report(points), arguments.format)

@@ -16,28 +16,31 @@ def add_parser(commands: Any) -> None:
     )
     parser.add_argument("files", nargs="+", metavar="RESULTS.h5", help="may be in use by a sweep")
     parser.add_argument(
-        "--histogram", choices=("unresolved", "iterations"),
+        "--histogram",
+        choices=("unresolved", "iterations"),
         help="count failed frames by their unresolved symbols, or all frames by the iterations used",
-    )  # fmt: skip
+    )
     flags.add_format(parser)
 
 
 def run(arguments: Namespace) -> None:
+    if arguments.histogram is None:
+        print_points(qsim.report(arguments.files), arguments.format)
+    else:
+        print_rows(_histogram_rows(arguments.files, arguments.histogram), arguments.format)
+
+
+def _histogram_rows(files: list[str], kind: str) -> list[dict[str, object]]:
     from qsim.reports.loading import combined
     from qsim.results.points import pooled
 
-    if arguments.histogram is None:
-        print_points(qsim.report(arguments.files), arguments.format)
-        return
-    by_symbols = arguments.histogram == "unresolved"
-    points = pooled(combined(arguments.files).records.values(), by_schedule=not by_symbols)
-    rows = [
-        {
-            **{key: row[key] for key in POINT_KEYS},
-            "unresolved" if by_symbols else "iterations_used": value,
-            "frames": count,
-        }
-        for point, row in zip(points, qsim.report(points), strict=True)
-        for value, count in (point.unresolved_histogram if by_symbols else point.iteration_histogram).items()
-    ]
-    print_rows(rows, arguments.format)
+    points = pooled(combined(files).records.values(), by_schedule=kind == "iterations")
+    rows = []
+    for point, reported in zip(points, qsim.report(points), strict=True):
+        names = {key: reported[key] for key in POINT_KEYS}
+        if kind == "unresolved":
+            column, histogram = "unresolved", point.unresolved_histogram
+        else:
+            column, histogram = "iterations_used", point.iteration_histogram
+        rows += [{**names, column: value, "frames": frames} for value, frames in histogram.items()]
+    return rows

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from argparse import Namespace
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import qsim
-from qsim.cli.flags import given
+from qsim.cli.flags import first_given, given
 from qsim.support.errors import InputError, log, whole_number
 
 if TYPE_CHECKING:
@@ -15,11 +15,21 @@ if TYPE_CHECKING:
 
 Item = TypeVar("Item")
 _MAX_DRAWN_SYMBOLS = 50_000_000
-# Each channel's own flag, and an example of its value
+_MAX_GRAPHS = 10_000
+
+
+class _OwnFlag(NamedTuple):
+    name: str
+    example: str
+
+
 CHANNEL_FLAGS = {
-    "qpec": ("M", "2"), "window": ("M", "2"), "mixed": ("sizes", "2=0.75,4=0.25"), "multibit": ("bits", "1=0.8,2=0.2"),
-    "measured": ("reads", "reads.csv"),
-}  # fmt: skip
+    "qpec": _OwnFlag("M", "2"),
+    "window": _OwnFlag("M", "2"),
+    "mixed": _OwnFlag("sizes", "2=0.75,4=0.25"),
+    "multibit": _OwnFlag("bits", "1=0.8,2=0.2"),
+    "measured": _OwnFlag("reads", "reads.csv"),
+}
 
 
 def only(items: list[Item], what: str) -> Item:
@@ -30,27 +40,34 @@ def only(items: list[Item], what: str) -> Item:
 
 def ensembles(arguments: Namespace, required: bool = True, drawing: bool = False) -> list[AnyEnsemble]:
     """With `drawing`, the caller applies --puncture to the codes that it draws, unless it names columns."""
+    _check_ensemble_flags(arguments, drawing)
+    if arguments.protograph:
+        return [_protograph(path, arguments) for path in arguments.protograph]
+    if arguments.lam is not None:
+        return [qsim.Ensemble(arguments.lam, arguments.rho)]
+    if arguments.coupled:
+        chains = arguments.coupled
+        return [qsim.Protograph.coupled(dv, dc, length) for dv, dc in arguments.ensemble for length in chains]
+    if arguments.ensemble:
+        return [qsim.Ensemble.regular(dv, dc) for dv, dc in arguments.ensemble]
+    if required:
+        raise InputError("name an ensemble: --ensemble 3,6, --lambda and --rho, or --protograph FILE")
+    return []
+
+
+def _check_ensemble_flags(arguments: Namespace, drawing: bool) -> None:
     if (arguments.lam is None) != (arguments.rho is None):
         raise InputError("an irregular ensemble needs both --lambda and --rho")
     if len(given(arguments, "ensemble", "lam", "protograph")) > 1:
         raise InputError("give only one of --ensemble, --protograph, and --lambda with --rho")
     if arguments.coupled and not arguments.ensemble:
         raise InputError("--coupled makes a chain of a regular ensemble, so it needs one, such as --ensemble 3,6")
-    if arguments.protograph:
-        if arguments.puncture and getattr(arguments, "code", None):
-            raise InputError("--puncture would mean columns for --protograph and symbols for --code; run them apart")
-        return [_protograph(path, arguments) for path in arguments.protograph]
-    if arguments.puncture and not drawing and given(arguments, "ensemble", "lam"):
+    if not arguments.puncture:
+        return
+    if arguments.protograph and getattr(arguments, "code", None):
+        raise InputError("--puncture would mean columns for --protograph and symbols for --code; run them apart")
+    if not drawing and given(arguments, "ensemble", "lam"):
         raise InputError("--puncture needs a code or --protograph here, since degrees alone have no positions")
-    if arguments.lam is not None:
-        return [qsim.Ensemble(arguments.lam, arguments.rho)]
-    if required and not arguments.ensemble:
-        raise InputError("name an ensemble: --ensemble 3,6, --lambda and --rho, or --protograph FILE")
-    if arguments.coupled:
-        return [
-            qsim.Protograph.coupled(dv, dc, length) for dv, dc in arguments.ensemble for length in arguments.coupled
-        ]
-    return [qsim.Ensemble.regular(*degrees) for degrees in arguments.ensemble or ()]
 
 
 def _protograph(path: str, arguments: Namespace) -> qsim.Protograph:
@@ -60,15 +77,18 @@ def _protograph(path: str, arguments: Namespace) -> qsim.Protograph:
     try:
         return qsim.read_protograph(path, columns)
     except InputError:
-        if columns:
+        if columns:  # if they are the cause, say so as they were typed: from 1
             _punctured(arguments, len(qsim.read_protograph(path).counts[0]), f"the columns of {path} end at")
         raise
 
 
 def _punctured(arguments: Namespace, count: int, limit: str) -> list[int]:
-    if (last := max((each.stop for each in arguments.puncture or ()), default=0)) > count:
+    """The positions that --puncture names, from 0. `limit` says in words why there are only `count`."""
+    spans = arguments.puncture or []
+    last = max((span.stop for span in spans), default=0)
+    if last > count:
         raise InputError(f"--puncture names {last:,}, but {limit} {count:,}")
-    return [position for each in arguments.puncture or () for position in each]
+    return [position for span in spans for position in span]
 
 
 def with_puncturing(code: qsim.Code, arguments: Namespace) -> qsim.Code:
@@ -86,31 +106,47 @@ def read(path: str, arguments: Namespace, q: int | None) -> qsim.Code:
 
 
 def code_files(arguments: Namespace) -> list[qsim.Code]:
-    for flag in () if arguments.code else given(arguments, "lift", "read_as"):
-        raise InputError(f"--{flag.replace('_', '-')} says how to read --code FILE; for an ensemble's length, use --n")
-    return [read(path, arguments, q) for path in arguments.code or () for q in arguments.q or [None]]
+    """Those of --code, in each field of --q."""
+    if arguments.code:
+        return [read(path, arguments, q) for path in arguments.code for q in arguments.q or [None]]
+    if stray := first_given(arguments, "lift", "read_as"):
+        raise InputError(f"{stray} says how to read --code FILE; for an ensemble's length, use --n")
+    return []
 
 
 def codes(arguments: Namespace) -> list[qsim.Code]:
-    drawn = ensembles(arguments, required=False, drawing=True)
-    if not drawn and not arguments.code:
+    """Those of --code, and then those drawn from the ensembles."""
+    to_draw = ensembles(arguments, required=False, drawing=True)
+    if to_draw:
+        graphs = _checked_graph_count(arguments, len(to_draw))
+        return code_files(arguments) + [code for each in to_draw for code in _drawn(each, graphs, arguments)]
+    if not arguments.code:
         raise InputError("name a code: --code FILE, or an ensemble (--ensemble 3,6) with lengths (--n 1024)")
-    if drawn and not arguments.n:
+    if stray := first_given(arguments, "n", "graphs", "method"):
+        raise InputError(f"{stray} is for drawing from an ensemble; leave it out with --code")
+    return code_files(arguments)
+
+
+def _checked_graph_count(arguments: Namespace, ensemble_count: int) -> int:
+    if not arguments.n:
         raise InputError("an ensemble needs lengths, such as --n 1024,4096")
-    for flag in () if drawn else given(arguments, "n", "graphs", "method"):
-        raise InputError(f"--{flag} is for drawing from an ensemble; leave it out with --code")
-    graphs = whole_number("--graphs", 1 if arguments.graphs is None else arguments.graphs, 1, 10_000)
-    if graphs * len(drawn) * len(arguments.q or [2]) * sum(arguments.n or ()) > _MAX_DRAWN_SYMBOLS:
+    graphs = whole_number("--graphs", 1 if arguments.graphs is None else arguments.graphs, 1, _MAX_GRAPHS)
+    field_count = len(arguments.q) if arguments.q else 1
+    if graphs * ensemble_count * field_count * sum(arguments.n) > _MAX_DRAWN_SYMBOLS:
         raise InputError(
             f"the codes would be past the limit of {_MAX_DRAWN_SYMBOLS:,} symbols in all; use fewer or shorter ones"
         )
+    return graphs
+
+
+def _drawn(ensemble: AnyEnsemble, graphs: int, arguments: Namespace) -> list[qsim.Code]:
+    first_seed = arguments.code_seed or 0
     options = given(arguments, "poly", "method")
-    return code_files(arguments) + [
-        with_puncturing(qsim.make_code(ensemble, n, q, seed=(arguments.code_seed or 0) + k, **options), arguments)
-        for ensemble in drawn
+    return [
+        with_puncturing(qsim.make_code(ensemble, n, q, seed=seed, **options), arguments)
         for q in arguments.q or [_default_q(arguments)]
         for n in arguments.n
-        for k in range(graphs)
+        for seed in range(first_seed, first_seed + graphs)
     ]
 
 
@@ -119,14 +155,10 @@ def _default_q(arguments: Namespace) -> int:
 
 
 def channels(arguments: Namespace, sizes: Iterable[int | None], every_size: bool = False) -> list[qsim.Channel]:
-    """For each of the fields; None stands for the default one."""
+    """For each of the field sizes; None stands for the default one. With `every_size`, --M may be left out."""
     kind = arguments.channel or "qpec"
     fields = list(dict.fromkeys(qsim.Field(_default_q(arguments) if q is None else q).q for q in sizes))
-    own, example = CHANNEL_FLAGS[kind]
-    for flag in given(arguments, "M", "sizes", "bits", "reads").keys() - {own}:
-        raise InputError(f"--{flag} does not apply to --channel {kind}, which takes --{own}; check --channel")
-    if getattr(arguments, own) is None and not (own == "M" and (every_size or fields == [2])):
-        raise InputError(f"the {kind} channel needs --{own}, such as --{own} {example}")
+    _check_channel_flags(arguments, kind, needs_m=not every_size and fields != [2])
     if kind == "measured":
         measured = [qsim.MeasuredChannel.from_file(arguments.reads, q) for q in fields]
         log.info(f"{arguments.reads}: {measured[0].q} levels, eps = {measured[0].eps:.5f}")
@@ -135,11 +167,27 @@ def channels(arguments: Namespace, sizes: Iterable[int | None], every_size: bool
         return [qsim.MixedChannel(q, arguments.sizes) for q in fields]
     if kind == "multibit":
         return [qsim.MultibitChannel(q, arguments.bits) for q in fields]
-    make, chosen = qsim.QPEC if kind == "qpec" else qsim.WindowChannel, []
-    for q in fields:
-        for size in arguments.M or range(2, q + 1):
-            if min(arguments.M or [2]) <= q < size <= max(fields):
-                log.info(f"M = {size} is left out for q = {q}")
-            else:
-                chosen.append(make(q, size))
-    return list(chosen)
+    make = qsim.QPEC if kind == "qpec" else qsim.WindowChannel
+    return [make(q, size) for q in fields for size in _set_sizes(arguments.M, q, max(fields))]
+
+
+def _check_channel_flags(arguments: Namespace, kind: str, needs_m: bool) -> None:
+    own = CHANNEL_FLAGS[kind]
+    others = [flag.name for flag in CHANNEL_FLAGS.values() if flag.name != own.name]
+    if stray := first_given(arguments, *others):
+        raise InputError(f"{stray} does not apply to --channel {kind}, which takes --{own.name}; check --channel")
+    if getattr(arguments, own.name) is None and (needs_m or own.name != "M"):
+        raise InputError(f"the {kind} channel needs --{own.name}, such as --{own.name} {own.example}")
+
+
+def _set_sizes(asked: list[int] | None, q: int, largest_field: int) -> list[int]:
+    """The M for one field. One that is meant for a larger field is left out, if this field has some other."""
+    if not asked:
+        return list(range(2, q + 1))
+    sizes = []
+    for size in asked:
+        if min(asked) <= q < size <= largest_field:
+            log.info(f"M = {size} is left out for q = {q}")
+        else:
+            sizes.append(size)
+    return sizes

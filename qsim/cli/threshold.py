@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 from argparse import Namespace
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import qsim
 from qsim.cli import flags, selection
@@ -14,6 +14,13 @@ from qsim.support.errors import log
 
 if TYPE_CHECKING:
     from qsim.model.protograph import AnyEnsemble
+
+
+class _Question(NamedTuple):
+    code: qsim.Code | None  # if the ensemble is that of a given matrix
+    ensemble: AnyEnsemble
+    channel: qsim.Channel
+    poly: int | None
 
 
 def add_parser(commands: Any) -> None:
@@ -30,43 +37,17 @@ def add_parser(commands: Any) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    asked = _asked(arguments)
+    questions = _questions(arguments)
     check_plot(arguments)
-    plan = [(*each, _models(each[1], each[2], arguments.model)) for each in asked]
-    found = [
-        (code, each)
-        for code, ensemble, channel, models in plan
-        for each in _thresholds(ensemble, channel, models, code.field.poly if code else arguments.poly, arguments)
-    ]
-    print_rows([_row(code, each, bool(arguments.code)) for code, each in found], arguments.format)
+    models = [_models(question, arguments.model) for question in questions]  # a bad name stops it before any work
+    rows, thresholds = [], []
+    for question, names in zip(questions, models, strict=True):
+        for found in _thresholds(question, names, arguments):
+            thresholds.append(found)
+            rows.append(_row(question.code, found, with_codes=bool(arguments.code)))
+    print_rows(rows, arguments.format)
     if arguments.plot is not None:
-        qsim.plot_thresholds([each for _, each in found], arguments.plot, overwrite=arguments.force)
-
-
-def _asked(arguments: Namespace) -> list[tuple[qsim.Code | None, AnyEnsemble, qsim.Channel]]:
-    from qsim.theory.structure import ensemble_and_poly
-
-    ensembles, codes = selection.ensembles(arguments, required=not arguments.code), selection.code_files(arguments)
-    fields = [*(arguments.q or [None] if ensembles else ()), *(code.q for code in codes)]
-    channels = selection.channels(arguments, fields, every_size=True)
-    return [(None, ensemble, channel) for ensemble in ensembles for channel in channels] + [
-        (code, ensemble_and_poly(code, channel, None)[0], channel)
-        for code in codes
-        for channel in channels
-        if channel.q == code.q
-    ]
-
-
-def _row(code: qsim.Code | None, found: qsim.Threshold, with_codes: bool) -> dict[str, object]:
-    from qsim.model.channel.text import channel_keys
-
-    structure = "protograph" if isinstance(found.ensemble, qsim.Protograph) else "degree profile"
-    return {
-        **({"code": code and code.name, "structure": structure} if with_codes else {}),
-        "ensemble": str(found.ensemble), **channel_keys(found.channel), "model": found.model,
-        "threshold": found.threshold, "uncertainty": found.uncertainty, "capacity_limit": found.capacity_limit,
-        **({"eps": found.channel.eps} if isinstance(found.channel, qsim.MeasuredChannel) else {}),
-    }  # fmt: skip
+        qsim.plot_thresholds(thresholds, arguments.plot, overwrite=arguments.force)
 
 
 def check_plot(arguments: Namespace) -> None:
@@ -77,32 +58,75 @@ def check_plot(arguments: Namespace) -> None:
         check_figure_path(arguments.plot, arguments.force)
 
 
-def _models(ensemble: AnyEnsemble, channel: qsim.Channel, asked: str | None) -> list[str]:
+def _questions(arguments: Namespace) -> list[_Question]:
+    from qsim.theory.structure import ensemble_and_poly
+
+    ensembles = selection.ensembles(arguments, required=not arguments.code)
+    codes = selection.code_files(arguments)
+    fields: list[int | None] = [code.q for code in codes]
+    if ensembles:
+        fields = [*(arguments.q or [None]), *fields]
+    channels = selection.channels(arguments, fields, every_size=True)
+    questions = [_Question(None, each, channel, arguments.poly) for each in ensembles for channel in channels]
+    for code, channel in itertools.product(codes, channels):
+        if channel.q == code.q:
+            ensemble, poly = ensemble_and_poly(code, channel, None)
+            questions.append(_Question(code, ensemble, channel, poly))
+    return questions
+
+
+def _models(question: _Question, asked: str | None) -> list[str]:
     from qsim.theory.models import MODELS, model_name, why_not
 
     if asked == "all":
-        return [name for name in MODELS if why_not(channel, name, ensemble) is None]
-    return [model_name(channel, name, ensemble) for name in (asked.split(",") if asked else [None])]
+        return [name for name in MODELS if why_not(question.channel, name, question.ensemble) is None]
+    return [model_name(question.channel, name, question.ensemble) for name in (asked or "").split(",")]
 
 
-def _thresholds(
-    ensemble: AnyEnsemble, channel: qsim.Channel, models: list[str], poly: int | None, arguments: Namespace
-) -> Iterator[qsim.Threshold]:
+def _thresholds(question: _Question, models: list[str], arguments: Namespace) -> list[qsim.Threshold]:
     from qsim.theory.recursion import ModelError
 
+    options = flags.given(arguments, "seed")
+    found = []
     for model in models:
         try:
-            yield (found := qsim.threshold(ensemble, channel, model, poly=poly, **flags.given(arguments, "seed")))
+            found.append(qsim.threshold(question.ensemble, question.channel, model, poly=question.poly, **options))
         except ModelError as error:
             if arguments.model != "all":
                 raise
-            log.warning(f"{channel}: {error}")
+            log.warning(f"{question.channel}: {error}")
     if arguments.simulate:
-        from qsim.validation.verdict import scaling_holds
+        found.append(_simulated(question, found[-1], arguments))
+    return found
 
-        log.info(f"simulating {channel}")
-        if not scaling_holds(ensemble, channel, poly):
-            log.warning("finite-length scaling does not hold for this ensemble, so the simulated threshold is rough")
-        simulated = qsim.simulate_threshold(ensemble, channel, poly=poly, **flags.given(arguments, "seed", "threads"))
-        margin = max(simulated.high - simulated.threshold, simulated.threshold - simulated.low)
-        yield dataclasses.replace(found, model="simulated", threshold=simulated.threshold, uncertainty=margin)
+
+def _simulated(question: _Question, predicted: qsim.Threshold, arguments: Namespace) -> qsim.Threshold:
+    from qsim.validation.verdict import scaling_holds
+
+    _, ensemble, channel, poly = question
+    log.info(f"simulating {channel}")
+    if not scaling_holds(ensemble, channel, poly):
+        log.warning("finite-length scaling does not hold for this ensemble, so the simulated threshold is rough")
+    simulated = qsim.simulate_threshold(ensemble, channel, poly=poly, **flags.given(arguments, "seed", "threads"))
+    margin = max(simulated.high - simulated.threshold, simulated.threshold - simulated.low)
+    return dataclasses.replace(predicted, model="simulated", threshold=simulated.threshold, uncertainty=margin)
+
+
+def _row(code: qsim.Code | None, found: qsim.Threshold, with_codes: bool) -> dict[str, object]:
+    from qsim.model.channel.text import channel_keys
+
+    row: dict[str, object] = {}
+    if with_codes:
+        row["code"] = code and code.name
+        row["structure"] = "protograph" if isinstance(found.ensemble, qsim.Protograph) else "degree profile"
+    row |= {
+        "ensemble": str(found.ensemble),
+        **channel_keys(found.channel),
+        "model": found.model,
+        "threshold": found.threshold,
+        "uncertainty": found.uncertainty,
+        "capacity_limit": found.capacity_limit,
+    }
+    if isinstance(found.channel, qsim.MeasuredChannel):
+        row["eps"] = found.channel.eps
+    return row

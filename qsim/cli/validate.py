@@ -12,18 +12,8 @@ from qsim.cli.threshold import check_plot
 from qsim.support.errors import log
 
 _KEYS = (
-    "comparison",
-    "model",
-    "eps",
-    "direction",
-    "iteration",
-    "size",
-    "predicted",
-    "simulated",
-    "low",
-    "high",
-    "agrees",
-)
+    "comparison", "model", "eps", "direction", "iteration", "size", "predicted", "simulated", "low", "high", "agrees",
+)  # fmt: skip
 
 
 def add_parser(commands: Any) -> None:
@@ -61,24 +51,35 @@ def run(arguments: Namespace) -> int:
     result = qsim.validate(ensemble, channel, **flags.given(arguments, *names))
     if result.threshold_agrees is None:
         log.warning("finite-length scaling does not hold for this ensemble, so the threshold is shown but not judged")
-    found, model = result.simulated, result.prediction.model
-    threshold = _row(
-        comparison="threshold", model=model, predicted=result.prediction.threshold, simulated=found.threshold,
-        low=found.low, high=found.high, agrees=result.threshold_agrees,
-    )  # fmt: skip
     if arguments.format in ("csv", "json"):
-        verdict = _row(comparison="verdict", model=model, agrees=result.passed)
-        print_rows([*_size_rows(result, worst_only=False), threshold, verdict], arguments.format)
+        verdict = _row(comparison="verdict", model=result.prediction.model, agrees=result.passed)
+        print_rows([*_size_rows(result, worst_only=False), _threshold_row(result), verdict], arguments.format)
     else:
-        print(f"Message sizes at eps = {result.sizes.eps:g}, n = {result.sizes.n}: the worst size of each iteration")
-        print_rows(_size_rows(result, worst_only=True), None, hidden=_KEYS[:3])
-        print(f"\nThreshold, by finite-length scaling over n = {', '.join(map(str, found.lengths))}")
-        print_rows([threshold], None, hidden=_KEYS[:6])
-        verdict_words = "PASS: the simulation agrees with" if result.passed else "FAIL: the simulation contradicts"
-        print(f"\n{verdict_words} the {model} model")
+        _print_tables(result)
     if arguments.plot is not None:
         qsim.plot_validation(result, arguments.plot, overwrite=arguments.force)
     return 0 if result.passed else 1
+
+
+def _print_tables(result: qsim.Validation) -> None:
+    print(f"Message sizes at eps = {result.sizes.eps:g}, n = {result.sizes.n}: the worst size of each iteration")
+    print_rows(_size_rows(result, worst_only=True), None, hidden={"comparison", "model", "eps"})
+    print(f"\nThreshold, by finite-length scaling over n = {', '.join(map(str, result.simulated.lengths))}")
+    print_rows([_threshold_row(result)], None, hidden={"comparison", "model", "eps", "direction", "iteration", "size"})
+    verdict = "PASS: the simulation agrees with" if result.passed else "FAIL: the simulation contradicts"
+    print(f"\n{verdict} the {result.prediction.model} model")
+
+
+def _threshold_row(result: qsim.Validation) -> dict[str, object]:
+    return _row(
+        comparison="threshold",
+        model=result.prediction.model,
+        predicted=result.prediction.threshold,
+        simulated=result.simulated.threshold,
+        low=result.simulated.low,
+        high=result.simulated.high,
+        agrees=result.threshold_agrees,
+    )
 
 
 def _row(**cells: object) -> dict[str, object]:
@@ -90,16 +91,28 @@ def _size_rows(result: qsim.Validation, worst_only: bool) -> list[dict[str, obje
 
     from qsim.validation.sizes import DIRECTIONS
 
-    sizes, rows = result.sizes, []
+    sizes = result.sizes
     measured, excess = sizes.measured, abs(sizes.excess)
+    rows = []
     for direction, iteration in np.argwhere(sizes.judged.any(axis=2)):
-        judged = sizes.judged[direction, iteration].nonzero()[0]
-        for size in [judged[excess[direction, iteration, judged].argmax()]] if worst_only else judged:
+        shown = sizes.judged[direction, iteration].nonzero()[0]
+        if worst_only:
+            shown = [shown[excess[direction, iteration, shown].argmax()]]
+        for size in shown:
             cell = direction, iteration, size
             value, margin = float(measured[cell]), float(sizes.margin[cell])
-            rows.append(_row(
-                comparison="sizes", model=result.prediction.model, eps=sizes.eps, direction=DIRECTIONS[direction],
-                iteration=int(iteration), size=int(size) + 1, predicted=float(sizes.predicted[cell]), simulated=value,
-                low=max(0.0, value - margin), high=min(1.0, value + margin), agrees=bool(excess[cell] <= 1),
-            ))  # fmt: skip
+            row = _row(
+                comparison="sizes",
+                model=result.prediction.model,
+                eps=sizes.eps,
+                direction=DIRECTIONS[direction],
+                iteration=int(iteration),
+                size=int(size) + 1,
+                predicted=float(sizes.predicted[cell]),
+                simulated=value,
+                low=max(0.0, value - margin),
+                high=min(1.0, value + margin),
+                agrees=bool(excess[cell] <= 1),
+            )
+            rows.append(row)
     return rows

@@ -6,6 +6,7 @@ from decimal import Decimal
 
 _MAX_VALUES = 100_000
 _DECIMAL = re.compile(r"\s*[-+]?(\d[\d_]*\.?\d*|\.\d+)([eE][-+]?\d{1,3})?\s*")
+_SPAN = re.compile(r"\s*([0-9]{1,12})\s*(?:[-:\u2013]\s*([0-9]{1,12}))?\s*")
 _UNITS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
 
 
@@ -18,7 +19,8 @@ def _decimal(text: str, expected: str) -> Decimal:
 
 
 def whole(text: str) -> int:
-    """
+    """A whole number, also with an exponent or as a power.
+
     >>> whole("1e9"), whole("2^4")
     (1000000000, 16)
     """
@@ -40,10 +42,13 @@ def positions(text: str) -> list[range]:
     >>> positions("1-416,500")
     [range(0, 416), range(499, 500)]
     """
-    spans = [re.fullmatch(r"\s*([0-9]{1,12})\s*(?:[-:\u2013]\s*([0-9]{1,12}))?\s*", item) for item in text.split(",")]
-    ranges = [range(int(span[1]) - 1, int(span[2] or span[1])) for span in spans if span]
-    if len(ranges) < len(spans) or not all(each and each.start >= 0 for each in ranges):
-        raise ArgumentTypeError(f"expected positions counted from 1, such as 1-416,500, not {text!r}")
+    ranges = []
+    for item in text.split(","):
+        span = _SPAN.fullmatch(item)
+        first, last = (int(span[1]), int(span[2] or span[1])) if span else (0, 0)
+        if not 1 <= first <= last:
+            raise ArgumentTypeError(f"expected positions counted from 1, such as 1-416,500, not {text!r}")
+        ranges.append(range(first - 1, last))
     return ranges
 
 
@@ -68,32 +73,35 @@ def numbers(text: str) -> list[float]:
 
 
 def probabilities(text: str) -> list[float]:
-    """
+    """Values and ranges FIRST:LAST:STEP, with commas between them.
+
     >>> probabilities("10%,0.6:0.5:0.05")
     [0.1, 0.6, 0.55, 0.5]
     """
-    values = []
-    for item in text.split(","):
-        numbers = [
-            _decimal(part, "numbers such as 0.5,0.55 or a range such as 0.5:0.6:0.01") for part in item.split(":")
-        ]
-        if not all(0 <= number <= 1 for number in numbers[:2]):
-            raise ArgumentTypeError(f"eps is a probability from 0 to 1, not {item}")
-        if len(numbers) == 1:
-            values += numbers
-            continue
-        if len(numbers) == 3 and numbers[1] < numbers[0]:
-            numbers[2] = -abs(numbers[2])
-        if len(numbers) != 3 or not numbers[2] or (steps := (numbers[1] - numbers[0]) / numbers[2]) < 0:
-            raise ArgumentTypeError(f"a range is FIRST:LAST:STEP, with a step that leads to its end, not {item}")
-        if steps > _MAX_VALUES:
-            raise ArgumentTypeError(f"the range {item} has more than {_MAX_VALUES:,} values; use a larger step")
-        values += [numbers[0] + k * numbers[2] for k in range(int(steps) + 1)]
-    return [float(value) for value in values]
+    return [float(value) for item in text.split(",") for value in _value_or_range(item)]
+
+
+def _value_or_range(item: str) -> list[Decimal]:
+    """In decimal arithmetic, so that a range meets its end exactly."""
+    parts = [_decimal(part, "numbers such as 0.5,0.55 or a range such as 0.5:0.6:0.01") for part in item.split(":")]
+    if not all(0 <= part <= 1 for part in parts[:2]):
+        raise ArgumentTypeError(f"eps is a probability from 0 to 1, not {item}")
+    if len(parts) == 1:
+        return parts
+    if len(parts) != 3 or not parts[2] or (parts[2] < 0 and parts[0] < parts[1]):
+        raise ArgumentTypeError(f"a range is FIRST:LAST:STEP, with a step that leads to its end, not {item}")
+    first, last, step = parts
+    if last < first:
+        step = -abs(step)
+    steps = (last - first) / step
+    if steps > _MAX_VALUES:
+        raise ArgumentTypeError(f"the range {item} has more than {_MAX_VALUES:,} values; use a larger step")
+    return [first + k * step for k in range(int(steps) + 1)]
 
 
 def duration(text: str) -> float:
-    """
+    """In seconds, which are also the unit of a plain number.
+
     >>> duration("90s"), duration("1h30m")
     (90.0, 5400.0)
     """

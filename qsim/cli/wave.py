@@ -1,5 +1,7 @@
 """qsim wave"""
 
+from __future__ import annotations
+
 from argparse import Namespace
 from typing import Any
 
@@ -40,10 +42,17 @@ def run(arguments: Namespace) -> None:
     if arguments.output is not None:
         qsim.plot_wave(wave, arguments.output, overwrite=arguments.force)
     if arguments.format is not None:
-        snapshots = zip(wave.iterations.tolist(), wave.simulated.tolist(), wave.predicted.tolist(), strict=True)
-        rows = [
-            {"iteration": iteration, "position": position, "simulated": simulated, "predicted": predicted}
-            for iteration, *sides in snapshots
-            for position, (simulated, predicted) in enumerate(zip(*sides, strict=True), 1)
-        ]
-        print_rows(rows, arguments.format)
+        print_rows(_rows(wave), arguments.format)
+
+
+def _rows(wave: qsim.Wave) -> list[dict[str, object]]:
+    return [
+        {
+            "iteration": int(iteration),
+            "position": position + 1,
+            "simulated": float(wave.simulated[snapshot, position]),
+            "predicted": float(wave.predicted[snapshot, position]),
+        }
+        for snapshot, iteration in enumerate(wave.iterations)
+        for position in range(wave.simulated.shape[1])
+    ]

@@ -1,5 +1,7 @@
 """Drawing codes from an ensemble, at random, by progressive edge growth, or by circulants."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 
@@ -16,46 +18,82 @@ from qsim.support.errors import InputError, log, one_of, seed_number, whole_numb
 
 METHODS = ("random", "peg", "qc")
 MAX_PEG_EDGES = 250_000  # the time grows with the square of the edges
-_PEG_GIRTH = 12  # the longest cycles that swaps try to clear after the growth
+_RANDOM_GIRTH, _PEG_GIRTH = 6, 12  # that swaps aim at, once all edges are in place
+_EDGES_A_CALL = 256  # of edge growth, so that Ctrl-C is heard
+_FRUITLESS_WORK = 2e7  # nodes visited without a gain, after which the swaps give up
+_SWAP_WORK = 100  # of one swap beside its searches, in the same unit
 
 
 def make_code(
-    ensemble: AnyEnsemble, n: int, q: int = 2, *, seed: int = 0, method: str = "random", poly: int | None = None
+    ensemble: Ensemble | Protograph,
+    n: int,
+    q: int = 2,
+    *,
+    seed: int = 0,
+    method: str = "random",
+    poly: int | None = None,
 ) -> Code:
-    """A code of n symbols, punctured ones included, from an `Ensemble` or a `Protograph`, with random nonzero labels.
+    """Draw a code from an ensemble, with random nonzero labels.
 
-    It has no double edges, and no 4-cycles where the length allows. `method="peg"` aims at a larger girth, and
-    `method="qc"` makes a quasi-cyclic code with one label to a circulant. The graph depends on the seed but not on q.
+    It has no double edges, and no 4-cycles where the length allows.
 
-    >>> make_code(Ensemble.regular(3, 6), 96, q=8, seed=1).m
+    Parameters
+    ----------
+    ensemble : Ensemble or Protograph
+    n : int
+        The number of symbols, punctured ones included.
+    q : int, default 2
+        The field size.
+    seed : int, default 0
+        Of the graph and the labels. The graph does not depend on q.
+    method : {"random", "peg", "qc"}, default "random"
+        "peg" is progressive edge growth, which aims at a larger girth. "qc" makes a quasi-cyclic code with one label
+        to a circulant.
+    poly : int, optional
+        The field's polynomial, as base-p digits. By default that of `Field`.
+
+    Returns
+    -------
+    Code
+
+    Examples
+    --------
+    >>> qsim.make_code(qsim.Ensemble.regular(3, 6), 96, q=8, seed=1).m
     48
     """
-    field, seed, method = Field(q, poly), seed_number(seed), one_of("method", method, METHODS)
+    field = Field(q, poly)
+    seed = seed_number(seed)
+    method = one_of("method", method, METHODS)
     n = whole_number("n", n, 1, MAX_NODES)
-    kind = "irregular" if isinstance(ensemble, Ensemble) and not ensemble.is_regular else str(ensemble)
-    name = f"{kind}{'' if method == 'random' else ' ' + method.upper()} n={n} seed={seed}"
-    details: dict[str, Any] = {"name": name, "ensemble": ensemble}
+    details: dict[str, Any] = {"name": _name(ensemble, method, n, seed), "ensemble": ensemble}
     base = _as_protograph(ensemble) if method == "qc" or isinstance(ensemble, Protograph) else None
-    degrees, size = degree_sequences(base or ensemble, n), 0
+    symbol_degrees, check_degrees = degree_sequences(base or ensemble, n)
+    lift_size = 0
     if base is not None:
-        size = n // len(base.counts[0])
-        details["punctured"] = np.flatnonzero(np.isin(np.arange(n) // size, base.punctured))
+        lift_size = n // len(base.counts[0])
+        details["punctured"] = np.flatnonzero(np.isin(np.arange(n) // lift_size, base.punctured))
         if method == "qc":
-            lift = Lift(*without_parallel_edges(base.table, size, seed), seed)
-            _judge(lift.wire_by_circulants(), ensemble, n)
+            lift = Lift(*without_parallel_edges(base.table, lift_size, seed), seed)
+            _check_girth(lift.wire_by_circulants(), ensemble, n)
             return lift.with_circulant_labels(field, seed, **details)
-        (lift := Lift(base.table, size, seed)).wire_at_random()
-        graph = lift.graph
-    elif method == "peg":
-        _grow(graph := tanner.unwired(*degrees, seed), n, int(degrees[0].sum()))
+        graph = Lift(base.table, lift_size, seed).wire_at_random()
     else:
-        tanner.shuffle_edges(graph := tanner.unwired(*degrees, seed))
-    girths = range(4, _PEG_GIRTH + 1 if method == "peg" else 7, 2)
-    _judge(next((girth - 2 for girth in girths if not _clear(graph, girth, *degrees, size)), girths[-1]), ensemble, n)
+        graph = _wired(symbol_degrees, check_degrees, method, seed)
+    girth = 2
+    wanted_girth = _PEG_GIRTH if method == "peg" else _RANDOM_GIRTH
+    while girth < wanted_girth and _clear(graph, girth + 2, symbol_degrees, check_degrees, lift_size):
+        girth += 2
+    _check_girth(girth, ensemble, n)
     edges = len(graph.node) // 2
-    entries = graph.across[:edges] - n, graph.node[:edges], np.ones(edges, np.uint8)
-    code = code_from_entries(Field(2), n, len(degrees[1]), *entries, **details)
+    rows, columns = graph.across[:edges] - n, graph.node[:edges]
+    code = code_from_entries(Field(2), n, len(check_degrees), rows, columns, np.ones(edges, np.uint8), **details)
     return code.with_random_labels(field.q, poly=field.poly, seed=seed)
+
+
+def _name(ensemble: AnyEnsemble, method: str, n: int, seed: int) -> str:
+    kind = "irregular" if isinstance(ensemble, Ensemble) and not ensemble.is_regular else str(ensemble)
+    how = "" if method == "random" else f" {method.upper()}"
+    return f"{kind}{how} n={n} seed={seed}"
 
 
 def _as_protograph(ensemble: AnyEnsemble) -> Protograph:
@@ -67,7 +105,7 @@ def _as_protograph(ensemble: AnyEnsemble) -> Protograph:
     return Protograph(np.ones((dv, dc), int), name=f"{ensemble} in {dv} by {dc} circulants")
 
 
-def _judge(girth: int, ensemble: AnyEnsemble, n: int) -> None:
+def _check_girth(girth: int, ensemble: AnyEnsemble, n: int) -> None:
     if girth < 4:
         raise InputError(f"n = {n} is too short for {ensemble} without double edges; use a longer code")
     if girth < 6:
@@ -106,9 +144,10 @@ def degree_sequences(ensemble: AnyEnsemble, n: int) -> tuple[np.ndarray, np.ndar
     m = max(1, round(edges * nodes_per_edge(ensemble.rho)))
     check_size(n, m, edges)
     checks = _apportion(node_shares(ensemble.rho), m)
-    whole, rest = divmod(abs(surplus := edges - int(checks.sum())), m)
+    surplus = edges - int(checks.sum())
+    whole, rest = divmod(abs(surplus), m)
     change = np.sign(surplus) * (whole + (np.arange(m) < rest))
-    checks += change if surplus > 0 else change[::-1]
+    checks += change if surplus > 0 else change[::-1]  # raises the lowest degrees, or lowers the highest
     if checks.min() < 1 or symbols.max() > m or checks.max() > n:
         raise InputError(f"n = {n} is too short for the degrees of {ensemble}; use a longer code")
     return symbols, checks
@@ -119,12 +158,21 @@ def _apportion(shares: Shares, count: int) -> np.ndarray:
     return np.repeat([degree for degree, _ in shares], np.diff(ends, prepend=0))
 
 
+def _wired(symbol_degrees: np.ndarray, check_degrees: np.ndarray, method: str, seed: int) -> tanner.Tanner:
+    graph = tanner.unwired(symbol_degrees, check_degrees, seed)
+    if method == "peg":
+        _grow(graph, len(symbol_degrees), int(symbol_degrees.sum()))
+    else:
+        tanner.shuffle_edges(graph)
+    return graph
+
+
 def _grow(graph: tanner.Tanner, n: int, edges: int) -> None:
     if edges > MAX_PEG_EDGES:
         raise InputError(f"edge growth is limited to {MAX_PEG_EDGES:,} edges, not {edges:,}; use the random method")
     used = np.zeros(len(graph.seen), np.int64)
-    for first in range(0, edges, 256):  # in pieces, so that Ctrl-C is heard
-        tanner.grow_edges(graph, n, first, min(edges, first + 256), used)
+    for first in range(0, edges, _EDGES_A_CALL):
+        tanner.grow_edges(graph, n, first, min(edges, first + _EDGES_A_CALL), used)
 
 
 def _clear(graph: tanner.Tanner, girth: int, symbol_degrees: np.ndarray, check_degrees: np.ndarray, lift: int) -> bool:
@@ -136,5 +184,5 @@ def _clear(graph: tanner.Tanner, girth: int, symbol_degrees: np.ndarray, check_d
     pairs_repeat = check_pairs > m * (m - 1) or symbol_pairs > n * (n - 1)
     if (girth == 6 and pairs_repeat) or (girth > 6 and near > 2 * m):
         return False
-    patience = int(2e7 / (100 + min(near, edges)))
+    patience = int(_FRUITLESS_WORK / (_SWAP_WORK + min(near, edges)))
     return tanner.remove_cycles(graph, girth, patience, np.zeros(edges, np.int32), lift)

@@ -9,11 +9,11 @@ import numpy as np
 
 from qsim.model.code import Code, by_symbol
 from qsim.support.errors import InputError
-from qsim.support.jit import entry, helper
+from qsim.support.jit import entry, helper, int64
 
 MAX_GAP = 8000
 MAX_DENSE_BYTES = 2**31
-_SPARE_COLUMNS = 32
+_SPARE_COLUMNS = 32  # beyond a square, which then falls short of full rank only by rare chance
 
 
 class _Algebra(NamedTuple):
@@ -55,7 +55,9 @@ class Elimination:
         self.pivots = np.concatenate([code.columns[self._edges], *(stage.symbols for stage in self._stages)])
 
     def _eliminate_gap(self, n: int, solving: bool) -> list[_Stage]:
-        stages, weights, rng = [], np.eye(len(self._gap), dtype=np.uint8), np.random.default_rng(0)
+        rng = np.random.default_rng(0)
+        weights = np.eye(len(self._gap), dtype=np.uint8)
+        stages = []
         while count := weights.shape[1]:
             reduced = np.zeros((n, count), np.uint8)
             _reduce(self._algebra, self._rows, self._gap, weights, self._checks, self._edges, reduced)
@@ -65,7 +67,8 @@ class Elimination:
             # A random square part has nearly full rank. The few sums that vanish on it go round again.
             chosen = rng.permutation(nonzero)[: count + _SPARE_COLUMNS]
             table = np.ascontiguousarray(np.vstack([reduced[chosen], weights]).T)
-            found, multiples = np.zeros(count, np.int64), np.zeros((len(self._algebra.add), table.shape[1]), np.uint8)
+            found = np.zeros(count, np.int64)
+            multiples = np.zeros((len(self._algebra.add), table.shape[1]), np.uint8)
             rank = _echelon(self._algebra, table, len(chosen), solving, multiples, found)
             sums = table[:, len(chosen) :].T
             stages.append(_Stage(chosen[found[:rank]], sums[:, :rank].copy()))
@@ -85,8 +88,9 @@ def _triangle(code: Code) -> tuple[np.ndarray, np.ndarray]:
     """Checks in order, each with the edge of the symbol that it determines."""
     start, edges = by_symbol(code)
     degrees = code.check_degrees.astype(np.int64)
-    checks, pivots, links = np.zeros(code.m, np.int32), np.zeros(code.m, np.int32), code.m + code.edges
-    heads, link = np.full(degrees.max() + 1, -1, np.int64), np.zeros((links, 2), np.int32)
+    checks, pivots = np.zeros((2, code.m), np.int32)
+    heads = np.full(degrees.max() + 1, -1, np.int64)
+    link = np.zeros((code.m + code.edges, 2), np.int32)
     rows = _Rows(code.row_start, code.columns, code.labels)
     count = _peel(rows, start, code.rows[edges], degrees, np.zeros(code.n, np.bool_), heads, link, checks, pivots)
     return checks[:count], pivots[:count]
@@ -94,17 +98,23 @@ def _triangle(code: Code) -> tuple[np.ndarray, np.ndarray]:
 
 @entry
 def _peel(
-    rows: _Rows, symbol_start: np.ndarray, symbol_checks: np.ndarray, unknowns: np.ndarray, known: np.ndarray,
-    heads: np.ndarray, link: np.ndarray, checks: np.ndarray, pivots: np.ndarray,
-) -> int:  # fmt: skip
+    rows: _Rows,
+    symbol_start: np.ndarray,
+    symbol_checks: np.ndarray,
+    unknowns: np.ndarray,
+    known: np.ndarray,
+    heads: np.ndarray,
+    link: np.ndarray,
+    checks: np.ndarray,
+    pivots: np.ndarray,
+) -> int:
     """Takes the check with the fewest unknown symbols, again and again; its last unknown is its pivot.
 
     `heads` and `link` keep a stack of checks for each count of unknowns; outdated entries are skipped.
     """
-    used = count = 0
+    used = count = int64(0)
     for check in range(len(unknowns)):
-        link[used, 0], link[used, 1], heads[unknowns[check]] = check, heads[unknowns[check]], used
-        used += 1
+        used = _push(heads, link, used, check, unknowns[check])
     level = 1
     while level < len(heads):
         if heads[level] < 0:
@@ -116,13 +126,23 @@ def _peel(
         for edge in range(rows.start[check], rows.start[check + 1]):
             symbol = rows.columns[edge]
             if not known[symbol]:
-                known[symbol], checks[count], pivots[count] = True, check, edge
+                known[symbol] = True
+                checks[count], pivots[count] = check, edge
                 for other in symbol_checks[symbol_start[symbol] : symbol_start[symbol + 1]]:
                     unknowns[other] -= 1
-                    link[used, 0], link[used, 1], heads[unknowns[other]] = other, heads[unknowns[other]], used
-                    used += 1
-        count, level = count + 1, 1
+                    used = _push(heads, link, used, int64(other), unknowns[other])
+        count += 1
+        level = 1
     return count
+
+
+@helper
+def _push(heads: np.ndarray, link: np.ndarray, used: int, check: int, level: int) -> int:
+    """Puts a check on the stack of this level, in the row `used` of `link`. Returns the next free row."""
+    link[used, 0] = check
+    link[used, 1] = heads[level]
+    heads[level] = used
+    return used + 1
 
 
 @helper
@@ -158,9 +178,14 @@ def _ratio(algebra: _Algebra, rows: _Rows, edge: int, pivot: int) -> int:
 
 @entry
 def _reduce(
-    algebra: _Algebra, rows: _Rows, gap: np.ndarray, weights: np.ndarray, checks: np.ndarray, pivots: np.ndarray,
+    algebra: _Algebra,
+    rows: _Rows,
+    gap: np.ndarray,
+    weights: np.ndarray,
+    checks: np.ndarray,
+    pivots: np.ndarray,
     reduced: np.ndarray,
-) -> None:  # fmt: skip
+) -> None:
     """`reduced[symbol, sum]`: the weighted sums of gap checks, with the triangle's pivots eliminated."""
     for k in range(len(gap)):
         for edge in range(rows.start[gap[k]], rows.start[gap[k] + 1]):
@@ -191,7 +216,8 @@ def _echelon(
         for factor in range(1, len(multiples)):  # so that the loop below only adds, which vectorises
             for k in range(column, table.shape[1]):
                 multiples[factor, k] = algebra.mul[factor, table[rank, k]]
-        for row in range(0 if reduced else rank, len(table)):
+        first_row = 0 if reduced else rank
+        for row in range(first_row, len(table)):
             if row != rank and table[row, column]:
                 _add_to(algebra, table[row, column:], multiples[algebra.neg[table[row, column]], column:])
         found[rank] = column

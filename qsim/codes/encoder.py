@@ -1,5 +1,7 @@
 """A systematic encoder."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -11,9 +13,23 @@ from qsim.support.errors import InputError
 
 
 class Encoder:
-    """Encodes k = n - rank data symbols, which appear unchanged at `data_positions`. H may have redundant checks.
+    """A systematic encoder.
 
-    >>> encoder = Encoder(Code.from_matrix([[1, 1, 0], [0, 1, 1], [1, 0, 1]]))
+    Parameters
+    ----------
+    code : Code
+        Its matrix may have redundant checks.
+
+    Attributes
+    ----------
+    k : int
+        The number of data symbols: n less the rank.
+    data_positions : ndarray of int
+        Where they appear, unchanged, in a codeword.
+
+    Examples
+    --------
+    >>> encoder = qsim.Encoder(qsim.Code.from_matrix([[1, 1, 0], [0, 1, 1], [1, 0, 1]]))
     >>> encoder.k, encoder.encode([1]).tolist()
     (1, [1, 1, 1])
     """
@@ -25,7 +41,18 @@ class Encoder:
         self.k = len(self.data_positions)
 
     def encode(self, data: ArrayLike) -> NDArray[np.uint8]:
-        """Codewords of shape (..., n) for data of shape (..., k)."""
+        """Encode data.
+
+        Parameters
+        ----------
+        data : array_like of int
+            Of shape (..., k).
+
+        Returns
+        -------
+        ndarray of int
+            Codewords, of shape (..., n).
+        """
         symbols = checked_symbols(data, self.code.q)
         if symbols.shape[-1:] != (self.k,):
             raise InputError(f"expected {self.k} data symbols along the last axis, not the shape {symbols.shape}")

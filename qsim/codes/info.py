@@ -1,5 +1,7 @@
 """The facts about a code: its rank, girth and degree profile."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,9 +14,27 @@ from qsim.support.errors import InputError, log
 
 @dataclass(frozen=True)
 class CodeInfo:
-    """`rate` is (n - rank) over the stored symbols. The degree tables give the number of nodes of each degree.
+    """The facts about a code, from `code_info`.
 
-    `girth` is None for a graph without cycles; `rank` and `rate` are None past the elimination's size limit.
+    Attributes
+    ----------
+    n, m, q, edges : int
+        The numbers of symbols, checks, field elements and nonzero entries.
+    punctured : int
+        The number of symbols that are never stored.
+    rank : int or None
+        Of H over GF(q); None past the size limit of the elimination.
+    rate : float or None
+        n less the rank, over the number of stored symbols.
+    girth : int or None
+        The length of the shortest cycle; None if there is no cycle.
+    symbol_degrees, check_degrees : dict of int to int
+        The number of nodes of each degree.
+
+    Examples
+    --------
+    >>> qsim.code_info(qsim.Code.from_matrix([[1, 1, 0], [0, 1, 1]])).symbol_degrees
+    {1: 2, 2: 1}
     """
 
     n: int
@@ -30,15 +50,36 @@ class CodeInfo:
 
 
 def code_info(code: Code) -> CodeInfo:
-    """
-    >>> info = code_info(Code.from_matrix([[1, 1, 0], [0, 1, 1], [1, 0, 1]]))
+    """Find a code's rank, rate, girth and degree profile.
+
+    Parameters
+    ----------
+    code : Code
+
+    Returns
+    -------
+    CodeInfo
+
+    Examples
+    --------
+    >>> info = qsim.code_info(qsim.Code.from_matrix([[1, 1, 0], [0, 1, 1], [1, 0, 1]]))
     >>> info.rank, info.girth
     (2, 6)
     """
     rank = rank_of(code)
     rate = None if rank is None else (code.n - rank) / (code.n - len(code.punctured))
-    degrees = degree_counts(code.symbol_degrees), degree_counts(code.check_degrees)
-    return CodeInfo(code.n, code.m, code.q, code.edges, len(code.punctured), rank, rate, girth(code), *degrees)
+    return CodeInfo(
+        n=code.n,
+        m=code.m,
+        q=code.q,
+        edges=code.edges,
+        punctured=len(code.punctured),
+        rank=rank,
+        rate=rate,
+        girth=girth(code),
+        symbol_degrees=degree_counts(code.symbol_degrees),
+        check_degrees=degree_counts(code.check_degrees),
+    )
 
 
 def rank_of(code: Code) -> int | None:

@@ -27,13 +27,15 @@ class Lift:
             place = np.argsort(order) - starts_of(degrees)[nodes]
             self.sockets[:, side] = np.stack([self.graph.start[first + nodes * size] + place, degrees[nodes]], axis=1)
 
-    def wire_at_random(self) -> None:
+    def wire_at_random(self) -> tanner.Tanner:
         tanner.shuffle_bundles(self.graph, self.sockets, self.size)
+        return self.graph
 
     def wire_by_circulants(self) -> int:
         """Each circulant in turn takes the shift that makes its shortest cycle longest. Returns the girth reached."""
         rounds = max(1, min(_MOST_ROUNDS, int(_SHIFT_WORK / len(self.sockets) / len(self.graph.node))))
-        scratch, best, wiring = np.zeros((2, self.size), np.int64), 0, self.graph.mate.copy()
+        scratch = np.zeros((2, self.size), np.int64)
+        best, wiring = 0, self.graph.mate.copy()
         for _ in range(rounds):
             # The last circulant of a cycle to be chosen sees it, so the least of these is at most the girth.
             girth = min(tanner.choose_shift(self.graph, sockets, _GIRTH, scratch) for sockets in self.sockets)
@@ -64,7 +66,8 @@ def without_parallel_edges(table: np.ndarray, size: int, seed: int) -> tuple[np.
             f"the lift {size} has no small factor of at least {most}, so parallel edges become sums of circulants"
         )
         return table, size
-    factor, rng = factors[0], np.random.default_rng(seed)
-    first_rows = rng.permuted(np.arange(factor) < table[..., None], axis=2)
+    factor = factors[0]
+    # Each count becomes a circulant with so many ones in a row.
+    first_rows = np.random.default_rng(seed).permuted(np.arange(factor) < table[..., None], axis=2)
     blocks = first_rows[:, :, (np.arange(factor) - np.arange(factor)[:, None]) % factor]
     return blocks.swapaxes(1, 2).reshape(len(table) * factor, -1).astype(np.int64), size // factor

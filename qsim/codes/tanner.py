@@ -8,7 +8,7 @@ from qsim.model.code import starts_of
 from qsim.support.jit import entry, helper, int64
 
 NO_CYCLE = 2**30
-_SHIFT_TRIES = 12
+_SHIFT_TRIES = 12  # shifts that look equally good are tried up to this many, unless 4-cycles remain
 
 
 class Tanner(NamedTuple):
@@ -31,10 +31,15 @@ def unwired(symbol_degrees: np.ndarray, check_degrees: np.ndarray, seed: int = 0
     degrees = np.concatenate([symbol_degrees, check_degrees])
     node = np.repeat(np.arange(len(degrees), dtype=np.int32), degrees)
     return Tanner(
-        starts_of(degrees), node, np.full(len(node), -1, np.int32), np.full(len(node), -1, np.int32),
-        np.zeros(len(degrees), np.int64), np.ones(1, np.int64), np.zeros(len(degrees), np.int32),
-        np.array([seed], np.uint64),
-    )  # fmt: skip
+        start=starts_of(degrees),
+        node=node,
+        mate=np.full(len(node), -1, np.int32),
+        across=np.full(len(node), -1, np.int32),
+        seen=np.zeros(len(degrees), np.int64),
+        clock=np.ones(1, np.int64),
+        queue=np.zeros(len(degrees), np.int32),
+        random=np.array([seed], np.uint64),
+    )
 
 
 def wire(graph: Tanner, symbol_sockets: np.ndarray, check_sockets: np.ndarray) -> None:
@@ -70,7 +75,9 @@ def _search(graph: Tanner, origin: int, skipped: int, depth: int, goal: int) -> 
     """Breadth first, without the socket `skipped`. Returns the distance to `goal`, or NO_CYCLE past `depth`."""
     graph.clock[0] += len(graph.seen) + 1
     base, seen, queue = graph.clock[0], graph.seen, graph.queue
-    seen[origin], queue[0], head, tail = base, origin, 0, 1
+    seen[origin] = base
+    queue[0] = origin
+    head, tail = 0, 1
     while head < tail and seen[queue[head]] - base < depth:
         here = queue[head]
         head += 1
@@ -121,12 +128,15 @@ def shuffle_bundles(graph: Tanner, bundles: np.ndarray, size: int) -> None:
 @entry
 def choose_shift(graph: Tanner, sockets: np.ndarray, girth: int, scratch: np.ndarray) -> int:
     """Wires a bundle as the circulant with the longest shortest cycle found, and returns that, up to `girth`."""
-    size, edge, order, bounds = scratch.shape[1], sockets[0, 0], scratch[0], scratch[1]
+    size = scratch.shape[1]
+    edge = sockets[0, 0]
+    order, bounds = scratch[0], scratch[1]  # the shifts shuffled; and for each, a bound on its shortest cycle
     _wire_circulant(graph, sockets, size, int64(-1))
     _search(graph, graph.node[edge], -1, girth - 3, -1)
     for shift in range(size):
         distance = graph.seen[graph.node[sockets[1, 0]] + shift] - graph.clock[0]
-        bounds[shift], other = distance + 1 if distance > 0 else girth, _random_below(graph, shift + 1)
+        bounds[shift] = distance + 1 if distance > 0 else girth
+        other = _random_below(graph, shift + 1)
         order[shift] = order[other]
         order[other] = shift
     best, best_shift = 0, 0
@@ -136,7 +146,8 @@ def choose_shift(graph: Tanner, sockets: np.ndarray, girth: int, scratch: np.nda
             # A cycle may pass through the new circulant more than once, which the distances do not show.
             if bounds[shift] == bound and best < bound and (tries < _SHIFT_TRIES or best < 6):
                 _wire_circulant(graph, sockets, size, shift)
-                length, tries = _cycle_through(graph, edge, bound), tries + 1
+                length = _cycle_through(graph, edge, bound)
+                tries += 1
                 if length > best:
                     best, best_shift = length, shift
     _wire_circulant(graph, sockets, size, best_shift)
@@ -158,13 +169,15 @@ def remove_cycles(graph: Tanner, girth: int, patience: int, suspects: np.ndarray
     fruitless = 0
     while count and fruitless < patience:
         slot = _random_below(graph, count)
-        edge, other = suspects[slot], _random_below(graph, edges)
+        edge = suspects[slot]
+        other = _random_below(graph, edges)
         if lift:
             symbol = graph.node[edge]
             other = graph.start[symbol - symbol % lift + other % lift] + edge - graph.start[symbol]
         before = _cycle_through(graph, edge, girth)
         if before == girth:
-            count, fruitless = count - 1, 0
+            count -= 1
+            fruitless = 0
             suspects[slot] = suspects[count]
             continue
         fruitless += 1
@@ -217,7 +230,9 @@ def shortest_cycle(graph: Tanner, n: int, degrees: np.ndarray) -> int:
     for root in range(n):
         graph.clock[0] += len(seen) + 1
         base = graph.clock[0]
-        seen[root], queue[0], head, tail = base, root, 0, 1
+        seen[root] = base
+        queue[0] = root
+        head, tail = 0, 1
         while degrees[root] > 1 and head < tail and 2 * (seen[queue[head]] - base + 1) < girth:
             here = queue[head]
             head += 1

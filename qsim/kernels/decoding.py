@@ -1,5 +1,7 @@
 """Decoding received words."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,15 +21,28 @@ from qsim.support.jit import Alphabet
 
 SCHEDULES = ("auto", "layered", "flooding")
 _FEWEST_SLICED = 64  # words; for fewer, the idle lanes and a second compilation cost more than slicing gains
-_BLOCK_BYTES = 2**22
+_BLOCK_BYTES = 2**22  # of words that the mask kernel takes at a time, which bounds the scratch memory
 _EMPTY = "a received set is empty; every symbol needs at least one candidate"
 
 
 @dataclass(frozen=True, eq=False)
 class Decoded:
-    """`sets[..., symbol, x]` says whether x is still a candidate. An inconsistent word has no candidates.
+    """The result of `decode`. Its arrays keep the leading axes of the received words.
 
-    `iterations` is the last iteration that changed a set.
+    Attributes
+    ----------
+    sets : ndarray of bool
+        `sets[..., symbol, x]` says whether x is still a candidate. An inconsistent word has no candidates.
+    consistent : ndarray of bool
+        For each word, false if decoding showed that it contradicts the code.
+    iterations : ndarray of int
+        For each word, the last iteration that changed a set.
+
+    Examples
+    --------
+    >>> decoded = qsim.decode(qsim.Code.from_matrix([[1, 1]]), [[1, 1], [1, 1]])
+    >>> decoded.symbols.tolist(), bool(decoded.resolved)
+    ([-1, -1], False)
     """
 
     sets: NDArray[np.bool_]
@@ -54,34 +69,54 @@ def decoder_settings(iterations: int | None, schedule: str | None, least: int = 
 
 
 def decode(code: Code, received: ArrayLike, *, iterations: int | None = None, schedule: str | None = None) -> Decoded:
-    """Passes sets until nothing changes, or for so many iterations.
+    """Decode received words by passing sets. The decoder never outputs a wrong symbol.
 
-    `received[..., symbol, x]` says whether x is a candidate, as `Channel.transmit` returns it. Punctured symbols
-    are taken as wholly erased, whatever is given for them. Without a limit or a schedule, iterations are layered.
+    Parameters
+    ----------
+    code : Code
+    received : array_like of bool
+        `received[..., symbol, x]` says whether x is a candidate, as `Channel.transmit` returns it. Punctured symbols
+        are taken as wholly erased, whatever is given for them.
+    iterations : int, optional
+        Stop after so many. By default, go on until nothing changes.
+    schedule : {"layered", "flooding"}, optional
+        By default flooding with `iterations`, and otherwise layered.
 
-    >>> code = Code.from_matrix([[1, 1, 1]], q=3)
-    >>> decode(code, [[0, 1, 0], [0, 1, 0], [1, 1, 0]]).symbols.tolist()
+    Returns
+    -------
+    Decoded
+        The remaining `sets`, the `symbols` that they give, and for each word whether it is `resolved` and
+        `consistent`, and its `iterations`.
+
+    Examples
+    --------
+    >>> code = qsim.Code.from_matrix([[1, 1, 1]], q=3)
+    >>> qsim.decode(code, [[0, 1, 0], [0, 1, 0], [1, 1, 0]]).symbols.tolist()
     [1, 1, 1]
     """
     iterations, schedule = decoder_settings(iterations, schedule, least=0)
     sets = np.asarray(received)
     if sets.shape[-2:] != (code.n, code.q):
         raise _not_sets(code, sets)
-    frames, limit = sets.shape[:-2], NO_LIMIT if iterations is None else iterations
-    decoded, used = np.empty(sets.shape, bool), np.zeros(frames, np.int64)
-    slicing = used.size >= _FEWEST_SLICED and can_slice(code)
-    decode_block = (_SlicedBlocks if slicing else _MaskBlocks)(
-        code, limit, "layered" if schedule == "auto" else schedule
-    )
-    step = LANES if slicing else max(1, _BLOCK_BYTES // (code.n * max(code.q, 8)))
+    limit = NO_LIMIT if iterations is None else iterations
+    schedule = "layered" if schedule == "auto" else schedule
+    decoded = np.empty(sets.shape, bool)
+    used = np.zeros(sets.shape[:-2], np.int64)  # each word's iterations, or CONTRADICTION
+    decode_block: _SlicedBlocks | _MaskBlocks
+    if used.size >= _FEWEST_SLICED and can_slice(code):
+        decode_block, step = _SlicedBlocks(code, limit, schedule), LANES
+    else:
+        decode_block, step = _MaskBlocks(code, limit, schedule), max(1, _BLOCK_BYTES // (code.n * max(code.q, 8)))
     for start in range(0, used.size, step):
-        block, here = _block(sets, start, min(start + step, used.size)), slice(start, start + step)
+        here = slice(start, start + step)
+        block = _block(sets, start, min(start + step, used.size))
         if block.dtype != bool and not ((block == 0) | (block == 1)).all():
             raise _not_sets(code, sets)
         decode_block(block, decoded.reshape(-1, code.n, code.q)[here], used.reshape(-1)[here])
     consistent = np.asarray(used != masked.CONTRADICTION)
-    decoded[~consistent], used[~consistent] = False, 0
-    return Decoded(decoded, consistent, used)
+    decoded[~consistent] = False
+    used[~consistent] = 0
+    return Decoded(sets=decoded, consistent=consistent, iterations=used)
 
 
 def _block(sets: np.ndarray, start: int, end: int) -> np.ndarray:
@@ -96,6 +131,8 @@ def _not_sets(code: Code, sets: np.ndarray) -> InputError:
 
 
 class _MaskBlocks:
+    """Decodes a block of words into `decoded` and `used`, one word at a time."""
+
     def __init__(self, code: Code, limit: int, schedule: str) -> None:
         self._code = code
         self._settings = (
@@ -116,9 +153,12 @@ class _MaskBlocks:
 
 
 class _SlicedBlocks:
+    """The same for up to 512 words at once."""
+
     def __init__(self, code: Code, limit: int, schedule: str) -> None:
         alphabet = Alphabet(code.q, first=0)
-        work, self._strip = sliced.workspace(code, alphabet, schedule), sliced_words.new_strip()
+        work = sliced.workspace(code, alphabet, schedule)
+        self._strip = sliced_words.new_strip()
         self._settings = alphabet, arithmetic(code.field, 0), graph_of(code), limit, work
         self._planes = work.sets.view(np.uint8).reshape(code.n * code.q, -1)
 

@@ -19,6 +19,12 @@ from qsim.model.masks import aligned_zeros, mask_words
 from qsim.support.jit import Alphabet
 
 _MAX_PLANE_BYTES = 2**30
+# These choices change the counts that a seed gives, but not their distribution.
+_CHEAP_FIELD, _SHORT_CHECK = 32, 12  # the q up to which a full pass always pays; above it, the check degree
+_SCREEN_MARGIN = 1.2  # standard deviations of a frame's erasures, where nearly all frames must stop at the screen
+_CACHED_PLANES = 2**15
+_PEELING_HEADROOM = 0.7  # peeling helps between full passes if it alone would decode at this share of eps
+_PEELING_ITERATIONS, _PEELED = 100, 0.02  # of density evolution; and the share of the erasures that may remain
 
 
 def kernels_for(q: int) -> tuple[str, ...]:
@@ -33,19 +39,24 @@ def faster_kernel(code: Code, channel: Channel, eps: float, schedule: str) -> st
     """The choice never depends on the machine, so a seed gives the same counts everywhere."""
     # The bit-sliced sampler tries every listed set at every symbol; the mask kernel searches them by halves.
     few_sets = len(outcomes(channel)) <= 4 * code.q**2
-    # A full pass costs q^2 for every edge, resolved or not. Above 32, that pays only for short checks, or seldom.
-    cheap = code.q <= 32 or code.edges <= 12 * code.m or (schedule == "auto" and _screening_pays(code, eps))
+    # A full pass costs q^2 for every edge, resolved or not. In a large field it must be short, or seldom.
+    cheap = code.q <= _CHEAP_FIELD or code.edges <= _SHORT_CHECK * code.m
+    cheap = cheap or (schedule == "auto" and _screening_pays(code, eps))
     return "sliced" if few_sets and can_slice(code) and cheap else "mask"
 
 
 def _screening_pays(code: Code, eps: float) -> bool:
     """In a small field a full pass is cheap, so nearly all frames must stop at the screen."""
-    return _peels_mostly(code, eps + (1.2 * math.sqrt(eps * (1 - eps) / code.n) if 2 < code.q < 8 else 0))
+    if 2 < code.q < 8:
+        eps += _SCREEN_MARGIN * math.sqrt(eps * (1 - eps) / code.n)
+    return _peels_mostly(code, eps)
 
 
 def _peeling_pays(code: Code, eps: float) -> bool:
     """Between full passes. It costs two more sweeps over the planes, which must be cheap beside a full pass."""
-    return code.q > 9 or (code.q > 7 and code.n * code.q <= 2**15 and _peels_mostly(code, 0.7 * eps))
+    if code.q not in (8, 9):
+        return code.q > 9
+    return code.n * code.q <= _CACHED_PLANES and _peels_mostly(code, _PEELING_HEADROOM * eps)
 
 
 @functools.lru_cache(maxsize=256)
@@ -54,10 +65,10 @@ def _peels_mostly(code: Code, eps: float) -> bool:
     stored = 1 - len(code.punctured) / code.n
     lam, rho = edge_shares(code.symbol_degrees).items(), edge_shares(code.check_degrees).items()
     unresolved = erased = 1 - stored * (1 - eps)
-    for _ in range(100):
+    for _ in range(_PEELING_ITERATIONS):
         unknown = 1 - sum(share * (1 - unresolved) ** (degree - 1) for degree, share in rho)
         unresolved = erased * sum(share * unknown ** (degree - 1) for degree, share in lam if degree > 1)
-    return unresolved < 0.02 * erased or not erased
+    return unresolved < _PEELED * erased or not erased
 
 
 def bytes_per_copy(code: Code, kernel: str) -> int:
@@ -69,15 +80,24 @@ class Simulator:
     """Draws and decodes frames of one code on one channel. It holds working memory, so one thread uses it."""
 
     def __init__(
-        self, code: Code, channel: Channel, eps: float, kernel: str, *, schedule: str = "auto",
-        iterations: int | None = None, keeping: bool = False,
-    ) -> None:  # fmt: skip
-        self._code, self._keeping = code, keeping
+        self,
+        code: Code,
+        channel: Channel,
+        eps: float,
+        kernel: str,
+        *,
+        schedule: str = "auto",
+        iterations: int | None = None,
+        keeping: bool = False,
+    ) -> None:
+        self._code = code
+        self._keeping = keeping
         self._limit = NO_LIMIT if iterations is None else iterations
         self._work: tuple[Any, ...]
         if kernel == "sliced":
-            screening, peeling = (schedule == "auto" and pays(code, eps) for pays in (_screening_pays, _peeling_pays))
-            schedule = "auto" if screening or peeling else "layered" if schedule == "auto" else schedule
+            screening = schedule == "auto" and _screening_pays(code, eps)
+            if schedule == "auto" and not screening and not _peeling_pays(code, eps):
+                schedule = "layered"
             lanes = sliced_frames.new_lanes(code, schedule, keeping, screening)
             self._work = sliced.workspace(code, Alphabet(code.q), schedule), lanes
             self._noise, self._simulate = sliced_noise(channel, eps, screening), sliced_frames.simulate
@@ -90,7 +110,8 @@ class Simulator:
         code = self._code
         keep = min(keep, frames) if self._keeping else 0
         received, decoded = (aligned_zeros(keep, code.n, mask_words(code.q)) for _ in range(2))
-        out = Frames(np.zeros(frames, np.int32), np.zeros(frames, np.int32), received, decoded)
+        unresolved, iterations = np.zeros((2, frames), np.int32)
+        out = Frames(unresolved=unresolved, iterations=iterations, kept_received=received, kept_decoded=decoded)
         shared = Alphabet(code.q), arithmetic(code.field), graph_of(code), self._noise, self._limit, seeded_state(key)
         self._simulate(*shared, *self._work, out, np.zeros(1, np.uint8) if stop is None else stop)  # type: ignore[call-arg]
         kept = min(keep, int(np.count_nonzero(out.unresolved)))

@@ -19,7 +19,8 @@ MAX_SLICED_Q, MAX_TABLED_Q = 64, 16
 COUNTER_BITS = 5  # at most (MAX_SLICED_Q - 1) / 2 elements are toggled
 # So many bits settle a comparison in all 512 frames 7 times in 8, which keeps the branch after them predictable.
 EAGER_BITS = 12
-_SCREENED_EXCESS = Fraction(1003, 1000)
+_SCREENED_EXCESS = Fraction(1003, 1000)  # on eps: a screen with more erasures would pass on more frames
+_MOST_THROWS_A_SLOT = 16  # past this, the sampler simply waits for every frame
 
 
 class Arithmetic(NamedTuple):
@@ -67,29 +68,43 @@ class Frames(NamedTuple):
 
 @functools.cache
 def arithmetic(field: Field, first_plane: int = 1) -> Arithmetic:
-    order = (field.mul[field.inv].astype(np.int64) - first_plane).clip(0) * WORD_LENGTH
-    singletons = pack(np.eye(field.q, dtype=bool))
-    few = field.q if field.q <= MAX_TABLED_Q else 0
-    members = (np.arange(256) << np.array([[0], [8]]))[..., None] >> np.arange(few) & 1
-    scaled = np.einsum("hbx,lx->lhb", members, 1 << field.mul[:few, :few].astype(np.int64))
-    tables = (table.astype(np.uint16, order="C") for table in (order, scaled))
-    return Arithmetic(*map(frozen, (field.mul, field.neg, field.inv, singletons, *tables)))
+    plane_order = (field.mul[field.inv].astype(np.int64) - first_plane).clip(0) * WORD_LENGTH
+    tabled = field.q if field.q <= MAX_TABLED_Q else 0
+    byte_masks = np.arange(256) << np.array([[0], [8]])
+    members = byte_masks[..., None] >> np.arange(tabled) & 1  # [low or high, byte, element]
+    scaled = np.einsum("hbx,lx->lhb", members, 1 << field.mul[:tabled, :tabled].astype(np.int64))
+    tables = Arithmetic(
+        mul=field.mul,
+        neg=field.neg,
+        inv=field.inv,
+        singletons=pack(np.eye(field.q, dtype=bool)),
+        plane_order=plane_order.astype(np.uint16, order="C"),
+        scaled=scaled.astype(np.uint16, order="C"),
+    )
+    return Arithmetic(*map(frozen, tables))
 
 
 @functools.lru_cache(maxsize=64)
 def graph_of(code: Code) -> Graph:
     start, edges = by_symbol(code)
-    # Frozen again because pickling thaws an array, and Numba would compile anew for a writable one.
-    return Graph(
-        *map(frozen, (code.row_start, code.columns, code.labels, code.punctured, start, code.rows[edges], edges))
+    graph = Graph(
+        row_start=code.row_start,
+        columns=code.columns,
+        labels=code.labels,
+        punctured=code.punctured,
+        symbol_start=start,
+        symbol_checks=code.rows[edges],
+        symbol_edges=edges,
     )
+    # Frozen again because pickling thaws an array, and Numba would compile anew for a writable one.
+    return Graph(*map(frozen, graph))
 
 
 @functools.lru_cache(maxsize=64)
 def mask_noise(channel: Channel, eps: float) -> Noise:
-    return Noise(
-        _bounds(_chances(channel, eps)), *_recipes(channel), NO_LIMIT, np.uint64(0), np.zeros((0, 0), np.int64)
-    )
+    bases, flips = _bases_and_flips(channel)
+    bounds = _bounds(_chances(channel, eps))
+    return Noise(bounds, bases, flips, throws=NO_LIMIT, screened=np.uint64(0), spread=np.zeros((0, 0), np.int64))
 
 
 @functools.lru_cache(maxsize=64)
@@ -102,10 +117,9 @@ def sliced_noise(channel: Channel, eps: float, screening: bool = False) -> Noise
 
     A screen peels the raised erasures, of which the true ones are a part, so for it the factor is kept close to 1.
     """
-    bases, flips = _recipes(channel)
-    throws, raised = _throws(
-        channel, eps, min(Fraction(1), Fraction(eps) * _SCREENED_EXCESS) if screening else Fraction(1)
-    )
+    bases, flips = _bases_and_flips(channel)
+    most = min(Fraction(1), Fraction(eps) * _SCREENED_EXCESS) if screening else Fraction(1)
+    throws, raised = _throws(channel, eps, most)
     total = sum(raised, Fraction(0))
     bounds = _bounds([each / (total if screening and total else 1) for each in raised])
     screened = _bounds([total])
@@ -114,15 +128,17 @@ def sliced_noise(channel: Channel, eps: float, screening: bool = False) -> Noise
         np.append(flips, 0)[:, None] >> np.arange(COUNTER_BITS),
         np.append(bases, np.uint64(0))[:, None] >> np.arange(1, channel.q, dtype=np.uint64),
     )
-    return Noise(bounds, bases, flips, throws, screened[0], -np.hstack([part.astype(np.int64) & 1 for part in parts]))
+    spread = -np.hstack([part.astype(np.int64) & 1 for part in parts])
+    return Noise(bounds, bases, flips, throws=throws, screened=screened[0], spread=spread)
 
 
 def _throws(channel: Channel, eps: float, most: Fraction) -> tuple[int, list[Fraction]]:
     """The fewest throws for which the raised chances sum to at most `most`, and those chances."""
-    flips, chances = _recipes(channel)[1].tolist(), _chances(channel, eps)
+    flips = _bases_and_flips(channel)[1].tolist()
+    chances = _chances(channel, eps)
     slots = 1 << (channel.q - 2).bit_length()
     found = [1] + [0] * max(flips)  # the sequences of throws that have hit just so many elements, or at last more
-    for throws in range(16 * slots):
+    for throws in range(_MOST_THROWS_A_SLOT * slots):
         finished = {count: Fraction(sum(found[count:]), slots**throws) for count in set(flips)}
         if all(finished.values()):
             raised = [chance / finished[count] for chance, count in zip(chances, flips, strict=True)]
@@ -148,7 +164,7 @@ def _bounds(chances: list[Fraction]) -> np.ndarray:
 
 
 @functools.lru_cache(maxsize=64)
-def _recipes(channel: Channel) -> tuple[np.ndarray, np.ndarray]:
+def _bases_and_flips(channel: Channel) -> tuple[np.ndarray, np.ndarray]:
     ways, q = outcomes(channel), channel.q
     bases, flips = np.zeros((len(ways), q), bool), np.zeros(len(ways), np.int64)
     for k, way in enumerate(ways):

@@ -1,5 +1,7 @@
 """A code, given by its sparse parity-check matrix."""
 
+from __future__ import annotations
+
 import dataclasses
 import functools
 import hashlib
@@ -11,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from qsim.model.field import Field, frozen
-from qsim.support.errors import InputError, seed_number
+from qsim.support.errors import InputError, first_true, seed_number
 
 MAX_NODES = 10_000_000
 MAX_EDGES = 50_000_000
@@ -28,13 +30,29 @@ def check_size(n: int, m: int, edges: int = 0) -> None:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Code:
-    """The parity-check matrix H in compressed sparse rows. Make one with `from_matrix`, `read_code` or `make_code`.
+    """An LDPC code: its parity-check matrix H, in compressed sparse rows.
 
-    Check c holds the symbols `columns[row_start[c]:row_start[c + 1]]`, ascending, with the `labels` at the same
-    places. `punctured` lists the symbols that are never stored. `ensemble` is the Ensemble or Protograph that the
-    code was drawn from, if any. Codes are equal if their fields, matrices and puncturing are.
+    Make one with `Code.from_matrix`, `read_code` or `make_code`. Two codes are equal if their fields, matrices and
+    puncturing are.
 
-    >>> code = Code.from_matrix([[1, 2, 0], [0, 3, 1]], q=4)
+    Attributes
+    ----------
+    field : Field
+    n : int
+        The number of symbols, punctured ones included.
+    row_start, columns, labels : ndarray of int
+        Check c holds the symbols `columns[row_start[c]:row_start[c + 1]]`, ascending, with the `labels` at the
+        same places.
+    punctured : ndarray of int
+        The symbols that are never stored, counted from 0.
+    name : str
+        For tables and figures.
+    ensemble : Ensemble, Protograph or None
+        What the code was drawn from.
+
+    Examples
+    --------
+    >>> code = qsim.Code.from_matrix([[1, 2, 0], [0, 3, 1]], q=4)
     >>> code.n, code.m, code.edges
     (3, 2, 4)
     """
@@ -50,21 +68,16 @@ class Code:
 
     def __post_init__(self) -> None:
         # The kernels index by these arrays unchecked, so everything is checked here.
-        starts, columns, labels, punctured = (
-            _integers(part, getattr(self, part)) for part in ("row_start", "columns", "labels", "punctured")
-        )
+        starts = _integers("row_start", self.row_start)
+        columns = _integers("columns", self.columns)
+        labels = _integers("labels", self.labels)
+        punctured = np.unique(_integers("punctured", self.punctured))
         check_size(self.n, len(starts) - 1, len(columns))
-        if len(columns) == 0:
-            raise InputError("the matrix has no nonzero entry")
-        if starts[0] != 0 or starts[-1] != len(columns) or len(labels) != len(columns) or (np.diff(starts) < 0).any():
-            raise InputError("row_start must rise from 0 to the number of columns and labels")
+        _check_rows(starts, columns, labels)
         if any(len(part) and not 0 <= part.min() <= part.max() < self.n for part in (columns, punctured)):
             raise InputError(f"a symbol's position must be from 0 to {self.n - 1}")
         if not 1 <= labels.min() <= labels.max() < self.q:
             raise InputError(f"the nonzero entries of a matrix over GF({self.q}) must be from 1 to {self.q - 1}")
-        if not np.isin(np.flatnonzero(np.diff(columns) <= 0) + 1, starts).all():
-            raise InputError("each check must list its symbols once each, in ascending order")
-        punctured = np.unique(punctured)
         if len(punctured) == self.n:
             raise InputError("every symbol is punctured; at least one must be stored")
         object.__setattr__(self, "n", int(self.n))
@@ -74,14 +87,34 @@ class Code:
 
     @classmethod
     def from_matrix(
-        cls, matrix: Any, q: int | None = None, *, poly: int | None = None, punctured: ArrayLike = (),
+        cls,
+        matrix: Any,
+        q: int | None = None,
+        *,
+        poly: int | None = None,
+        punctured: ArrayLike = (),
         name: str = "matrix",
-    ) -> "Code":  # fmt: skip
-        """From a NumPy, SciPy sparse or `galois` array with a row for each check. Entries are taken as they are.
+    ) -> Code:
+        """Make a code from its parity-check matrix.
 
-        `q` may be left out for a binary matrix, and for a `galois` array, which brings its own polynomial.
+        Parameters
+        ----------
+        matrix : array_like, SciPy sparse array or galois array
+            A row for each check. Entries are field elements, and are taken as they are.
+        q : int, optional
+            The field size. It may be left out for a binary matrix, and for a galois array.
+        poly : int, optional
+            The field's polynomial, as base-p digits. A galois array brings its own.
+        punctured : sequence of int, optional
+            The symbols that are never stored, counted from 0.
+        name : str, default "matrix"
+            For tables and figures.
+
+        Returns
+        -------
+        Code
         """
-        if hasattr(type(matrix), "irreducible_poly"):
+        if hasattr(type(matrix), "irreducible_poly"):  # a galois array
             own = type(matrix).order, int(type(matrix).irreducible_poly)
             if q not in (None, own[0]) or poly not in (None, own[1]):
                 raise InputError(f"the array is over GF({own[0]}) with poly {own[1]}; leave out q and poly")
@@ -90,21 +123,24 @@ class Code:
         if q is None and (values > 1).any():
             raise InputError(f"the matrix has entries up to {values.max()} but does not state its field; give q")
         field = Field(2 if q is None else q, poly)
-        for at in np.flatnonzero((values < 0) | (values > field.q - 1))[:1]:
+        if (at := first_true((values < 0) | (values >= field.q))) is not None:
             where = f"row {rows[at] + 1}, column {columns[at] + 1} (counted from 1)"
             raise InputError(f"{where} holds {values[at]}, but GF({field.q}) has only 0 to {field.q - 1}; check q")
         return code_from_entries(field, n, m, rows, columns, values, punctured=punctured, name=name)
 
     @property
     def q(self) -> int:
+        """The field size."""
         return self.field.q
 
     @property
     def m(self) -> int:
+        """The number of checks."""
         return len(self.row_start) - 1
 
     @property
     def edges(self) -> int:
+        """The number of nonzero entries."""
         return len(self.columns)
 
     @property
@@ -114,10 +150,12 @@ class Code:
 
     @property
     def check_degrees(self) -> NDArray[np.int32]:
+        """The number of symbols in each check."""
         return np.diff(self.row_start)
 
     @property
     def symbol_degrees(self) -> NDArray[np.intp]:
+        """The number of checks on each symbol."""
         return np.bincount(self.columns, minlength=self.n)
 
     @property
@@ -134,19 +172,49 @@ class Code:
         return digest.hexdigest()[:20]
 
     def to_sparse(self) -> Any:
-        """H as a SciPy CSR array."""
+        """Give H as a matrix.
+
+        Returns
+        -------
+        scipy.sparse.csr_array
+            Of shape (m, n), with the labels as values.
+        """
         from scipy.sparse import csr_array
 
         return csr_array((self.labels, self.columns, self.row_start), shape=(self.m, self.n), copy=True)
 
-    def with_random_labels(self, q: int, *, poly: int | None = None, seed: int = 0) -> "Code":
-        """The same graph over GF(q), with uniformly random nonzero labels."""
+    def with_random_labels(self, q: int, *, poly: int | None = None, seed: int = 0) -> Code:
+        """Give the same graph uniformly random nonzero labels.
+
+        Parameters
+        ----------
+        q : int
+            The field size, a prime power from 2 to 256.
+        poly : int, optional
+            The field's polynomial, as base-p digits. By default that of `Field`.
+        seed : int, default 0
+            Of the random draws.
+
+        Returns
+        -------
+        Code
+        """
         field = Field(q, poly)
         labels = np.random.default_rng([seed_number(seed), field.q]).integers(1, field.q, self.edges).astype(np.uint8)
         return dataclasses.replace(self, field=field, labels=labels)
 
-    def with_punctured(self, symbols: ArrayLike) -> "Code":
-        """The same code with these symbols, counted from 0, punctured as well."""
+    def with_punctured(self, symbols: ArrayLike) -> Code:
+        """Puncture further symbols.
+
+        Parameters
+        ----------
+        symbols : sequence of int
+            Counted from 0.
+
+        Returns
+        -------
+        Code
+        """
         return dataclasses.replace(self, punctured=np.append(self.punctured, _integers("punctured", symbols)))
 
     def __eq__(self, other: object) -> bool:
@@ -160,14 +228,22 @@ class Code:
 
 
 def code_from_entries(
-    field: Field, n: int, m: int, rows: np.ndarray, columns: np.ndarray, labels: np.ndarray, *,
-    place: Callable[[int], str] = lambda entry: "", **details: Any,
-) -> Code:  # fmt: skip
+    field: Field,
+    n: int,
+    m: int,
+    rows: np.ndarray,
+    columns: np.ndarray,
+    labels: np.ndarray,
+    *,
+    place: Callable[[int], str] = lambda entry: "",
+    **details: Any,
+) -> Code:
     """From the nonzero entries in any order, counted from 0. `place` says where an entry stands in its file."""
     check_size(n, m, len(rows))
     keys = rows.astype(np.int64) * n + columns
     order = np.argsort(keys, kind="stable")
-    for at in order[np.flatnonzero(np.diff(keys[order]) == 0)[:1] + 1]:
+    if (twin := first_true(np.diff(keys[order]) == 0)) is not None:
+        at = order[twin + 1]
         raise InputError(f"{place(at)}row {rows[at] + 1}, column {columns[at] + 1} is given twice; keep one entry")
     return Code(field, n, starts_of(np.bincount(rows, minlength=m)), columns[order], labels[order], **details)
 
@@ -180,6 +256,16 @@ def starts_of(degrees: np.ndarray) -> NDArray[np.int32]:
 def by_symbol(code: Code) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
     """The transpose: symbol v has the edges `edges[start[v]:start[v + 1]]`. Returns (start, edges)."""
     return starts_of(code.symbol_degrees), np.argsort(code.columns, kind="stable").astype(np.int32)
+
+
+def _check_rows(starts: np.ndarray, columns: np.ndarray, labels: np.ndarray) -> None:
+    if len(columns) == 0:
+        raise InputError("the matrix has no nonzero entry")
+    if starts[0] != 0 or starts[-1] != len(columns) or len(labels) != len(columns) or (np.diff(starts) < 0).any():
+        raise InputError("row_start must rise from 0 to the number of columns and labels")
+    falls = np.flatnonzero(np.diff(columns) <= 0) + 1
+    if not np.isin(falls, starts).all():
+        raise InputError("each check must list its symbols once each, in ascending order")
 
 
 def _integers(name: str, values: ArrayLike) -> NDArray[np.int64]:
@@ -208,7 +294,8 @@ def matrix_entries(matrix: Any) -> tuple[tuple[int, int], np.ndarray, np.ndarray
         rows, columns = matrix.nonzero()
         values = matrix[rows, columns]
     values = values.astype(np.float64)
-    for at in np.flatnonzero(~(np.abs(values) < 2**53) | (values != np.floor(values)))[:1]:
+    is_whole = (np.abs(values) < 2**53) & (values == np.floor(values))
+    if (at := first_true(~is_whole)) is not None:
         raise InputError(
             f"row {rows[at] + 1}, column {columns[at] + 1} holds {values[at]}; entries must be whole numbers"
         )

@@ -24,6 +24,7 @@ def _check_hashes(code: Code, images: np.ndarray, labelled: bool) -> np.ndarray:
 
 
 def _shifted(orbits: np.ndarray) -> np.ndarray:
+    """Where each member of the rows goes if all move one place on."""
     images = np.empty(orbits.size, np.int64)
     images[orbits] = np.roll(orbits, -1, axis=1)
     return images
@@ -63,21 +64,22 @@ def cyclic_orbits(code: Code, labelled: bool) -> np.ndarray:
 
 def all_shifts(orbits: np.ndarray, symbols: np.ndarray, steps: ArrayLike | None = None) -> np.ndarray:
     """The symbols moved by each of the steps, by default 0, 1, 2, ..., along a new first axis."""
-    size, places = orbits.shape[1], np.argsort(orbits.ravel())[symbols]
-    return orbits[places // size, np.add.outer(np.arange(size) if steps is None else steps, places) % size]
+    size = orbits.shape[1]
+    rows, places = np.divmod(np.argsort(orbits.ravel())[symbols], size)
+    return orbits[rows, np.add.outer(np.arange(size) if steps is None else steps, places) % size]
 
 
 def edge_orbits(code: Code, labelled: bool) -> np.ndarray:
     """For each edge, the number of its circulant: of the edges that the symmetry moves it to."""
-    images = _shifted(orbits := cyclic_orbits(code, labelled))
-    own, moved = (
-        np.argsort(_check_hashes(code, each, labelled), kind="stable") for each in (np.arange(code.n), images)
-    )
+    orbits = cyclic_orbits(code, labelled)
+    symbol_images = _shifted(orbits)
+    by_hash = np.argsort(_check_hashes(code, np.arange(code.n), labelled), kind="stable")
+    by_moved_hash = np.argsort(_check_hashes(code, symbol_images, labelled), kind="stable")
+    check_images = by_hash[np.argsort(by_moved_hash)]
     rows = code.rows.astype(np.int64)
-    following = np.searchsorted(
-        rows * code.n + code.columns, own[np.argsort(moved)][rows] * code.n + images[code.columns]
-    )
+    following = np.searchsorted(rows * code.n + code.columns, check_images[rows] * code.n + symbol_images[code.columns])
     least = np.arange(code.edges)
-    for _ in range(orbits.shape[1].bit_length()):
-        least, following = np.minimum(least, least[following]), following[following]
+    for _ in range(orbits.shape[1].bit_length()):  # each round looks twice as far along the circulant
+        least = np.minimum(least, least[following])
+        following = following[following]
     return np.unique(least, return_inverse=True)[1]

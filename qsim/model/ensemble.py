@@ -1,10 +1,13 @@
 """LDPC ensembles, given by their degree distributions."""
 
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from qsim.model.shares import Shares, SharesLike, checked_shares, format_shares
+from qsim.model.shares import Shares, checked_shares, format_shares
 from qsim.support.errors import whole_number
 
 MAX_DEGREE = 1000
@@ -12,30 +15,53 @@ MAX_DEGREE = 1000
 
 @dataclass(frozen=True, init=False)
 class Ensemble:
-    """The fractions of edges at symbols (`lam`) and at checks (`rho`) of each degree.
+    """The LDPC codes with given degree distributions, and uniformly random nonzero labels.
 
-    >>> Ensemble.regular(3, 6).rate
+    Parameters
+    ----------
+    lam, rho : dict of int to float, or str
+        The fractions of edges at symbols and at checks of each degree: `{2: 0.3, 3: 0.7}`, `"2=0.3,3=0.7"`, or the
+        polynomial `"0.3x + 0.7x^2"`. The attributes of the same names hold them as (degree, fraction) pairs.
+
+    Examples
+    --------
+    >>> qsim.Ensemble.regular(3, 6).rate
     0.5
-    >>> print(Ensemble({2: 0.3, 3: 0.7}, "6=1"))
+    >>> print(qsim.Ensemble({2: 0.3, 3: 0.7}, "6=1"))
     lambda 2=0.3,3=0.7 rho 6=1
     """
 
     lam: Shares
     rho: Shares
 
-    def __init__(self, lam: SharesLike, rho: SharesLike) -> None:
+    def __init__(
+        self,
+        lam: Mapping[int, float] | Iterable[tuple[int, float]] | str,
+        rho: Mapping[int, float] | Iterable[tuple[int, float]] | str,
+    ) -> None:
         object.__setattr__(self, "lam", checked_shares("lambda", "degree", lam, 1, MAX_DEGREE))
         object.__setattr__(self, "rho", checked_shares("rho", "degree", rho, 1, MAX_DEGREE))
 
     @classmethod
-    def regular(cls, dv: int, dc: int) -> "Ensemble":
-        """Every symbol is in `dv` checks, and every check holds `dc` symbols."""
+    def regular(cls, dv: int, dc: int) -> Ensemble:
+        """Make a regular ensemble.
+
+        Parameters
+        ----------
+        dv, dc : int
+            Every symbol is in `dv` checks, and every check holds `dc` symbols.
+
+        Returns
+        -------
+        Ensemble
+        """
         dv = whole_number("the symbol degree", dv, 1, MAX_DEGREE)
         dc = whole_number("the check degree", dc, 1, MAX_DEGREE)
         return cls({dv: 1}, {dc: 1})
 
     @property
     def is_regular(self) -> bool:
+        """Whether all symbols have one degree, and all checks too."""
         return len(self.lam) == len(self.rho) == 1
 
     @property

@@ -1,5 +1,7 @@
 """The finite field GF(q), as look-up tables."""
 
+from __future__ import annotations
+
 import functools
 from dataclasses import dataclass
 from typing import Any
@@ -34,12 +36,21 @@ def prime_power(q: int) -> tuple[int, int]:
 
 @dataclass(frozen=True, init=False)
 class Field:
-    """GF(q). A symbol is an integer 0..q-1 whose base-p digits are its polynomial's coefficients.
+    """GF(q). A symbol is an integer from 0 to q - 1 whose base-p digits are its polynomial's coefficients.
 
-    `poly` is the defining polynomial, written the same way. The tables `add`, `mul`, `neg` and `inv` are
-    indexed by symbols.
+    The tables `add`, `mul`, `neg` and `inv` are indexed by symbols.
 
-    >>> field = Field(8)
+    Parameters
+    ----------
+    q : int
+        The field size, a prime power from 2 to 256.
+    poly : int, optional
+        The defining polynomial, written like a symbol. By default 7, 11, 19, 37, 67, 137 and 285 for q = 4 to 256,
+        and Conway's for odd q.
+
+    Examples
+    --------
+    >>> field = qsim.Field(8)
     >>> field.poly, int(field.mul[2, 4]), int(field.add[3, 5])
     (11, 3, 6)
     """
@@ -65,14 +76,17 @@ class Field:
 
     @property
     def add(self) -> NDArray[np.uint8]:
+        """`add[a, b]` is a + b."""
         return _tables(self.q, self.poly)[0]
 
     @property
     def mul(self) -> NDArray[np.uint8]:
+        """`mul[a, b]` is a times b."""
         return _tables(self.q, self.poly)[1]
 
     @functools.cached_property
     def neg(self) -> NDArray[np.uint8]:
+        """`neg[a]` is -a."""
         return frozen((self.add == 0).argmax(axis=1).astype(np.uint8))
 
     @functools.cached_property
@@ -81,7 +95,13 @@ class Field:
         return frozen((self.mul == 1).argmax(axis=1).astype(np.uint8))
 
     def powers(self) -> NDArray[np.uint8]:
-        """x^0, ..., x^(q-2): the values that labels given as exponents stand for."""
+        """List the values that labels given as exponents stand for. The polynomial must be primitive.
+
+        Returns
+        -------
+        ndarray of int
+            x^0, ..., x^(q-2).
+        """
         x = self.p if self.q > self.p else -self.poly % self.p
         powers = [1]
         for _ in range(self.q - 2):

@@ -25,26 +25,28 @@ def equitable_partition(
     m: int, n: int, rows: np.ndarray, columns: np.ndarray, punctured: np.ndarray
 ) -> Partition | None:
     """Of the graph with these edges, which may repeat. None once there are more classes than a protograph can have."""
-    rng, checks, symbols = (
-        np.random.default_rng(0),
-        np.zeros(m, np.int64),
-        np.isin(np.arange(n), punctured).astype(np.int64),
-    )
+    rng = np.random.default_rng(0)
+    checks = np.zeros(m, np.int64)
+    symbols = np.isin(np.arange(n), punctured).astype(np.int64)
 
     def refined(own: np.ndarray, here: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """New classes, from a hash of each node's own class and of the classes `others` across its edges."""
         salts = rng.integers(0, 2**64, (2, MAX_COLUMNS + 1), np.uint64)
         hashes = salts[0, own]
         np.add.at(hashes, here, salts[1, others])
         _, first, classes = np.unique(hashes, return_index=True, return_inverse=True)
         return np.argsort(np.argsort(first))[classes]
 
-    before = None
-    while before != (before := (checks.max(), symbols.max())):
-        if (checks := refined(checks, rows, symbols[columns])).max() >= MAX_ROWS:
+    while True:
+        class_counts = checks.max(), symbols.max()
+        checks = refined(checks, rows, symbols[columns])
+        if checks.max() >= MAX_ROWS:
             return None
-        if (symbols := refined(symbols, columns, checks[rows])).max() >= MAX_COLUMNS:
+        symbols = refined(symbols, columns, checks[rows])
+        if symbols.max() >= MAX_COLUMNS:
             return None
-    return Partition(checks, symbols)
+        if class_counts == (checks.max(), symbols.max()):
+            return Partition(checks, symbols)
 
 
 @functools.lru_cache(maxsize=64)
@@ -73,12 +75,14 @@ def block_size(code: Code) -> int:
 
 def protograph_of(code: Code) -> Protograph | None:
     """The smallest protograph with the code's density evolution, if there is one within the limits."""
-    partition, degrees = partition_of(code), np.concatenate([code.symbol_degrees, code.check_degrees])
+    partition = partition_of(code)
+    degrees = np.concatenate([code.symbol_degrees, code.check_degrees])
     if partition is None or not 0 < degrees.min() <= degrees.max() <= MAX_DEGREE:
         return None
     size = _lift_size(partition)
     if not fits(code.m // size, code.n // size, code.edges // size):
         return None
+    # Each class becomes a block of rows or columns: as many as it has nodes, over the size of the lift.
     heights, widths = (np.bincount(side) // size for side in partition)
     tops, lefts = (np.cumsum(each) - each for each in (heights, widths))
     pairs, counts = np.unique(

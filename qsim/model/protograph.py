@@ -1,5 +1,7 @@
 """Protographs: small tables of edge counts, whose lifts are an ensemble of codes."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from qsim.model.code import matrix_entries
 from qsim.model.ensemble import MAX_DEGREE, Ensemble
-from qsim.support.errors import InputError, whole_number
+from qsim.support.errors import InputError, first_true, whole_number
 
 MAX_ROWS, MAX_COLUMNS, MAX_PROTOGRAPH_EDGES = 512, 4096, 20_000
 
@@ -28,13 +30,24 @@ def check_shape(rows: int, columns: int, edges: int = 0) -> None:
 
 @dataclass(frozen=True, init=False)
 class Protograph:
-    """`counts[r][c]` edges join each check of type r to symbols of type c. `punctured` lists columns, from 0.
+    """The ensemble of the lifts of a small graph.
 
-    `positions` is the length of a coupled chain, and otherwise None.
+    Parameters
+    ----------
+    counts : array_like of int
+        `counts[r][c]` edges join each check of type r to symbols of type c.
+    punctured : sequence of int, optional
+        The columns that are never stored, counted from 0.
+    name : str, optional
+        For tables and figures.
+    positions : int, optional
+        The length of a coupled chain, whose columns stand position by position.
 
-    >>> Protograph([[0, 0, 1, 0, 2], [1, 1, 0, 1, 3], [1, 2, 0, 2, 1]], punctured=[4]).rate
+    Examples
+    --------
+    >>> qsim.Protograph([[0, 0, 1, 0, 2], [1, 1, 0, 1, 3], [1, 2, 0, 2, 1]], punctured=[4]).rate
     0.5
-    >>> Protograph.coupled(3, 6, 16).rate
+    >>> qsim.Protograph.coupled(3, 6, 16).rate
     0.4375
     """
 
@@ -46,18 +59,8 @@ class Protograph:
     def __init__(
         self, counts: Any, punctured: ArrayLike = (), name: str | None = None, positions: int | None = None
     ) -> None:
-        (m, n), rows, columns, values = matrix_entries(counts)
-        for at in np.flatnonzero(values < 0)[:1]:
-            raise InputError(
-                f"row {rows[at] + 1}, column {columns[at] + 1} holds {values[at]}, but a protograph counts edges; "
-                "a base matrix of shifts is a code, for --code with --lift"
-            )
-        check_shape(m, n, sum(values.tolist()))
-        table = np.zeros((m, n), np.int64)
-        np.add.at(table, (rows, columns), values)
-        for side, degrees in ("row", table.sum(axis=1)), ("column", table.sum(axis=0)):
-            for at in np.flatnonzero((degrees < 1) | (degrees > MAX_DEGREE))[:1]:
-                raise InputError(f"{side} {at + 1} has {degrees[at]} edges; each needs from 1 to {MAX_DEGREE}")
+        table = _checked_table(counts)
+        m, n = table.shape
         cut = sorted(
             {whole_number("a punctured column (from 0)", each, 0, n - 1) for each in np.ravel(punctured).tolist()}
         )
@@ -71,18 +74,35 @@ class Protograph:
         object.__setattr__(self, "positions", positions)
 
     @classmethod
-    def coupled(cls, dv: int, dc: int, positions: int) -> "Protograph":
-        """A terminated chain. Each position has dc / dv symbol types, with an edge to each of dv consecutive checks."""
-        regular, length = Ensemble.regular(dv, dc), whole_number("the length of a chain", positions, 1)
+    def coupled(cls, dv: int, dc: int, positions: int) -> Protograph:
+        """Make a terminated chain.
+
+        Each position has dc / dv symbol types, with an edge to each of dv consecutive checks.
+
+        Parameters
+        ----------
+        dv, dc : int
+            The degrees of the regular ensemble that is coupled; `dv` must divide `dc`.
+        positions : int
+            The length of the chain.
+
+        Returns
+        -------
+        Protograph
+        """
+        regular = Ensemble.regular(dv, dc)
+        length = whole_number("the length of a chain", positions, 1)
         dv, dc = regular.lam[0][0], regular.rho[0][0]
         if dc % dv:
             raise InputError(f"a chain needs a check degree that the symbol degree divides, which {regular} lacks")
         check_shape(length + dv - 1, length * dc // dv, length * dc)
+        # [check type, symbol type]: how many positions the check lies past the symbol
         ahead = np.arange(length + dv - 1)[:, None] - np.arange(length).repeat(dc // dv)
         return cls((ahead >= 0) & (ahead < dv), name=f"{regular} chain L={length}", positions=length)
 
     @property
     def table(self) -> NDArray[np.int64]:
+        """`counts`, as an array."""
         return np.array(self.counts, np.int64)
 
     @property
@@ -96,3 +116,19 @@ class Protograph:
 
 
 AnyEnsemble = Ensemble | Protograph
+
+
+def _checked_table(counts: Any) -> np.ndarray:
+    (m, n), rows, columns, values = matrix_entries(counts)
+    if (at := first_true(values < 0)) is not None:
+        raise InputError(
+            f"row {rows[at] + 1}, column {columns[at] + 1} holds {values[at]}, but a protograph counts edges; "
+            "a base matrix of shifts is a code, for --code with --lift"
+        )
+    check_shape(m, n, sum(values.tolist()))
+    table = np.zeros((m, n), np.int64)
+    np.add.at(table, (rows, columns), values)
+    for side, degrees in ("row", table.sum(axis=1)), ("column", table.sum(axis=0)):
+        if (at := first_true((degrees < 1) | (degrees > MAX_DEGREE))) is not None:
+            raise InputError(f"{side} {at + 1} has {degrees[at]} edges; each needs from 1 to {MAX_DEGREE}")
+    return table

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from qsim.floors.floor import Floor
+from qsim.plots.canvas import NEUTRAL
 from qsim.results.floor_record import DEEPEST
 from qsim.results.points import Point
 
@@ -18,28 +19,33 @@ _BELOW = 1e-2  # a bound is left out where it lies this far below the lowest rat
 
 def draw_estimates(axes: Axes, floors: list[Floor], counts: list[Point], style: dict[str, Any]) -> dict[str, Line2D]:
     """The floors of one code. Returns the entries that the legend needs."""
-    floors = [each for each in floors if each.runs or each.method == "counted" or each.fer > DEEPEST]
-    floors, colour, notes = sorted(floors, key=lambda each: each.eps), style["color"], {}
-    if estimates := [each for each in floors if each.method == "estimated" and each.fer > 0]:
-        eps, fer, low, high = np.array([(each.eps, each.fer, *each.fer_interval) for each in estimates]).T
-        axes.errorbar(
-            eps,
-            fer,
-            np.maximum([fer - np.maximum(low, _BELOW * fer), high - fer], 0),
-            capsize=1.5,
-            elinewidth=0.8,
-            **style,
-            **{**_ESTIMATE, "ls": "none"},
-        )
-        # Through the counts too, where their solid line covers it.
-        curve = sorted([*zip(eps, fer, strict=True), *((each.eps, each.fer) for each in counts if each.frame_errors)])
-        axes.plot(*zip(*curve, strict=True), color=colour, ls=":", zorder=1.9)
-        notes["estimated, not counted"] = Line2D([], [], color="0.3", marker="o", **_ESTIMATE)
-    least = _BELOW * min((each.fer for each in floors if each.fer > 0), default=1.0)
+    floors = sorted(filter(_says_something, floors), key=lambda each: each.eps)
+    with_rates = [each for each in floors if each.fer > 0]
+    notes = {}
+    if estimates := [each for each in with_rates if each.method == "estimated"]:
+        _draw_rates(axes, estimates, counts, style)
+        notes["estimated, not counted"] = Line2D([], [], color=NEUTRAL, marker="o", **_ESTIMATE)
+    least = _BELOW * min((each.fer for each in with_rates), default=1.0)
     if bounds := [(each.eps, each.fer_bound) for each in floors if each.fer_bound > least]:
-        axes.plot(*zip(*bounds, strict=True), color=colour, zorder=1.8, **_BOUND)
-        notes["lower bound from the cores found"] = Line2D([], [], color="0.3", **_BOUND)
-    if doubtful := [(each.eps, each.fer) for each in floors if each.warning and each.fer > 0]:
-        axes.plot(*zip(*doubtful, strict=True), color=colour, **_DOUBTFUL)
-        notes["has a warning in the report"] = Line2D([], [], color="0.3", **_DOUBTFUL)
+        axes.plot(*np.transpose(bounds), color=style["color"], zorder=1.8, **_BOUND)
+        notes["lower bound from the cores found"] = Line2D([], [], color=NEUTRAL, **_BOUND)
+    if doubtful := [(each.eps, each.fer) for each in with_rates if each.warning]:
+        axes.plot(*np.transpose(doubtful), color=style["color"], **_DOUBTFUL)
+        notes["has a warning in the report"] = Line2D([], [], color=NEUTRAL, **_DOUBTFUL)
     return notes
+
+
+def _says_something(floor: Floor) -> bool:
+    """Cores alone, far below the end of splitting, would only stretch the axis."""
+    return bool(floor.runs) or floor.method == "counted" or floor.fer > DEEPEST
+
+
+def _draw_rates(axes: Axes, estimates: list[Floor], counts: list[Point], style: dict[str, Any]) -> None:
+    eps, fer, low, high = np.array([(each.eps, each.fer, *each.fer_interval) for each in estimates]).T
+    bars = np.maximum([fer - np.maximum(low, _BELOW * fer), high - fer], 0)
+    markers: dict[str, Any] = {**style, **_ESTIMATE, "ls": "none"}
+    axes.errorbar(eps, fer, bars, capsize=1.5, elinewidth=0.8, **markers)
+    # The dotted line goes through the counts too, where their solid one covers it.
+    through: list[Floor | Point] = [*estimates, *(each for each in counts if each.frame_errors)]
+    line = sorted((each.eps, each.fer) for each in through)
+    axes.plot(*np.transpose(line), color=style["color"], ls=":", zorder=1.9)

@@ -1,17 +1,23 @@
 """Thresholds against the set size M."""
 
+from __future__ import annotations
+
+import math
 from collections.abc import Iterable
 from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from qsim.plots.canvas import COLOURS, drawing, plain_lines
+from qsim.plots.canvas import COLOURS, drawing, grouped, plain_lines
 from qsim.support.errors import InputError
 from qsim.support.files import PathLike
 from qsim.theory.recursion import channel_sizes
 from qsim.theory.thresholds import Threshold
 
+_MOST_COLUMNS = 3
+_PANEL_WIDTH, _PANEL_HEIGHT, _LEGEND_WIDTH, _LEGEND_HEIGHT = 4.0, 3.3, 6.0, 0.5  # inches
 _STYLES: dict[str, dict[str, Any]] = {
     "min": {"color": COLOURS[0], "marker": "v", "ls": "--", "label": "min (upper bound)"},
     "balls": {"color": COLOURS[4], "marker": "s", "label": "balls and bins"},
@@ -27,35 +33,58 @@ _STYLES: dict[str, dict[str, Any]] = {
 def plot_thresholds(
     thresholds: Iterable[Threshold], output: PathLike | None = None, *, overwrite: bool = False
 ) -> Figure:
-    """A panel for each ensemble, field and kind of channel, and a curve for each model.
+    """Draw thresholds against the set size M: a panel for each ensemble, field and kind of channel.
 
-    A channel without an M stands at its mean set size.
+    Parameters
+    ----------
+    thresholds : iterable of Threshold
+        Each model makes a curve. A channel without an M stands at its mean set size.
+    output : path, optional
+        A .png, .pdf or .svg to write.
+    overwrite : bool, default False
+        Whether `output` may replace a file that is not one of qsim's figures.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> found = [qsim.threshold(qsim.Ensemble.regular(3, 6), qsim.QPEC(4, M)) for M in (2, 3, 4)]
+    >>> qsim.plot_thresholds(found).axes[0].get_title()
+    '(3,6), QPEC, q = 4'
     """
-    panels: dict[str, list[Threshold]] = {}
-    for each in thresholds:
-        panels.setdefault(
-            f"{each.ensemble}, {each.channel.kind.replace('qpec', 'QPEC')}, q = {each.channel.q}", []
-        ).append(each)
+    panels = grouped(thresholds, _title)
     if not panels:
         raise InputError("there are no thresholds to plot")
-    columns = min(len(panels), 3)
-    rows = -(-len(panels) // columns)
-    with drawing(max(6.0, 4.0 * columns), 3.3 * rows + 0.5, output, overwrite) as figure:
-        legend = {}
+    columns = min(len(panels), _MOST_COLUMNS)
+    rows = math.ceil(len(panels) / columns)
+    width = max(_LEGEND_WIDTH, _PANEL_WIDTH * columns)
+    with drawing(width, _PANEL_HEIGHT * rows + _LEGEND_HEIGHT, output, overwrite) as figure:
+        legend: dict[str, Any] = {}
         for k, (title, found) in enumerate(panels.items(), 1):
-            axes = figure.add_subplot(rows, columns, k)
-            for model, style in _STYLES.items():
-                curve = sorted((_size(each), each.threshold, each.uncertainty) for each in found if each.model == model)
-                if curve:
-                    sizes, values, margins = zip(*curve, strict=True)
-                    legend[style["label"]] = axes.plot(sizes, values, **style)[0]
-                    axes.errorbar(sizes, values, margins, color=style["color"], ls="")
-            limits = sorted({(_size(each), each.capacity_limit) for each in found})
-            legend["capacity limit"] = axes.plot(*zip(*limits, strict=True), color="0.4", ls=":", marker="_")[0]
-            axes.set(title=plain_lines(title, 50), xlabel="set size $M$", ylabel=r"threshold $\varepsilon_\mathrm{th}$")
-            axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+            legend |= _draw_panel(figure.add_subplot(rows, columns, k), title, found)
         figure.legend(legend.values(), legend.keys(), loc="outside lower center", ncols=5 if columns > 1 else 3)
     return figure
+
+
+def _title(found: Threshold) -> str:
+    return f"{found.ensemble}, {found.channel.kind.replace('qpec', 'QPEC')}, q = {found.channel.q}"
+
+
+def _draw_panel(axes: Axes, title: str, found: list[Threshold]) -> dict[str, Any]:
+    """Returns its lines by their labels."""
+    lines = {}
+    for model, style in _STYLES.items():
+        if curve := sorted((_size(each), each.threshold, each.uncertainty) for each in found if each.model == model):
+            sizes, values, margins = zip(*curve, strict=True)
+            (lines[style["label"]],) = axes.plot(sizes, values, **style)
+            axes.errorbar(sizes, values, margins, color=style["color"], ls="")
+    sizes, limits = zip(*sorted({(_size(each), each.capacity_limit) for each in found}), strict=True)
+    (lines["capacity limit"],) = axes.plot(sizes, limits, color="0.4", ls=":", marker="_")
+    axes.set(title=plain_lines(title, 50), xlabel="set size $M$", ylabel=r"threshold $\varepsilon_\mathrm{th}$")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    return lines
 
 
 def _size(found: Threshold) -> float:

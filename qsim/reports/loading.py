@@ -1,5 +1,7 @@
 """Loading and merging results files."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterable
 from typing import Any
@@ -14,18 +16,51 @@ Source = PathLike | Iterable[PathLike | Point | Floor]
 
 
 def load(*paths: PathLike) -> list[Any]:
-    """A `Point` for each point that the files' sweeps counted, and then a `Floor` for each row of their floor runs.
+    """Read results files. Seeds add up, and the same frames count once.
 
-    Seeds add up, and the same frames count once.
+    Parameters
+    ----------
+    *paths : path
+        They may be in use by a running sweep.
+
+    Returns
+    -------
+    list of Point and Floor
+        A `Point` for each point that the files' sweeps counted, and then a `Floor` for each row of their floor runs.
+
+    Examples
+    --------
+    >>> points = qsim.run_sweep(qsim.Code.from_matrix([[1, 1]]), qsim.QPEC(2, 2), 0.5, "results.h5")
+    >>> qsim.load("results.h5") == points
+    True
     """
     return _measured(combined(paths))
 
 
 def merge(paths: Iterable[PathLike], output: PathLike) -> list[Any]:
-    """Adds results files into `output`, which keeps what it holds already. Returns what `load` would."""
-    records = [
-        record for path in ([paths] if isinstance(paths, str | os.PathLike) else paths) for record in read_results(path)
-    ]
+    """Add results files into one. Seeds add up, and the same frames count once.
+
+    Parameters
+    ----------
+    paths : iterable of path
+    output : path
+        A results file that exists keeps what it holds.
+
+    Returns
+    -------
+    list of Point and Floor
+        What `load` would give for `output`.
+
+    Examples
+    --------
+    >>> for seed in 1, 2:
+    ...     _ = qsim.run_sweep(qsim.Code.from_matrix([[1, 1]]), qsim.QPEC(2, 2), 0.5, f"job-{seed}.h5", seed=seed)
+    >>> qsim.merge(["job-1.h5", "job-2.h5"], "all.h5")[0].seeds
+    (1, 2)
+    """
+    if isinstance(paths, str | os.PathLike):
+        paths = [paths]
+    records = [record for path in paths for record in read_results(path)]
     if not records:
         raise InputError("there is nothing to merge; name at least one results file")
     with writing(output) as store:
@@ -36,6 +71,7 @@ def merge(paths: Iterable[PathLike], output: PathLike) -> list[Any]:
 
 
 def combined(paths: Iterable[PathLike]) -> Store:
+    """The records of all the files, in a store that has no file of its own."""
     store = Store(None)
     for path in paths:
         store.absorb(read_results(path))

@@ -75,9 +75,11 @@ def _objects(file: h5py.File) -> list[tuple[bytes, Any]]:
 
 def _attribute(item: Any, key: str | bytes) -> tuple[bytes, Any, Any, np.ndarray | None]:
     """Below h5py's own layer, which would decode text."""
-    attribute, value = item.attrs.get_id(key), None
+    attribute = item.attrs.get_id(key)
+    value = None
     if attribute.shape is not None:
-        attribute.read(value := np.zeros(attribute.shape, attribute.dtype))
+        value = np.zeros(attribute.shape, attribute.dtype)
+        attribute.read(value)
     return attribute.name, attribute.get_type().copy(), attribute.get_space(), value
 
 
@@ -88,5 +90,6 @@ def _targets(file: h5py.File, value: Any) -> Iterator[Any]:
         except (KeyError, ValueError, OSError, RuntimeError):
             return  # it led nowhere before
     elif isinstance(value, np.ndarray | np.void) and value.dtype.hasobject:
-        for part in [value[field] for field in value.dtype.names] if value.dtype.names else value.ravel():
+        parts = [value[field] for field in value.dtype.names] if value.dtype.names else value.ravel()
+        for part in parts:
             yield from _targets(file, part)

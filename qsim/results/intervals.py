@@ -10,18 +10,22 @@ from collections.abc import Callable, Mapping
 
 from scipy.special import betainc, stdtr
 
+_LOG_TINIEST = -745.0  # of the least positive float
+_BISECTIONS = 52  # of that range, for 12 digits
+
 
 def _positive_root(rising: Callable[[float], float], level: float, most: float) -> float:
     """The x from 0 to `most` at which a rising function reaches `level`, to 12 digits."""
-    low, high = -745.0, math.log(most)
-    for _ in range(52):
+    low, high = _LOG_TINIEST, math.log(most)
+    for _ in range(_BISECTIONS):
         middle = (low + high) / 2
         low, high = (middle, high) if rising(math.exp(middle)) < level else (low, middle)
     return math.exp(high)
 
 
 def clopper_pearson(errors: float, trials: float, risk: float = 0.05) -> tuple[float, float]:
-    """
+    """The exact binomial interval, which misses the true rate with at most the chance `risk`.
+
     >>> [round(end, 4) for end in clopper_pearson(0, 100)]
     [0.0, 0.0362]
     """
@@ -41,7 +45,7 @@ def student_factor(freedom: float, risk: float) -> float:
     return _positive_root(lambda t: -stdtr(freedom, -t), -risk / 2, 1e100)
 
 
-def symbol_interval(unresolved: Mapping[int, int], frames: int, n: int) -> tuple[float, float]:
+def symbol_interval(unresolved: Mapping[int, float], frames: int, n: int) -> tuple[float, float]:
     """Symbol errors come in bursts, so only frames are independent.
 
     This is the Clopper-Pearson interval for as many independent trials as would give the variance that the frames

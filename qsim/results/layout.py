@@ -81,7 +81,8 @@ def _point_tables(records: Sequence[Record]) -> Iterator[tuple[str, np.ndarray]]
     for k, record in enumerate(records):
         if record.tally.failures:
             received, decoded = np.stack(record.tally.failures, axis=1)
-            yield from ((f"failures/{k}/received", received), (f"failures/{k}/decoded", decoded))
+            yield f"failures/{k}/received", received
+            yield f"failures/{k}/decoded", decoded
 
 
 def read_records(file: h5py.File) -> list[AnyRecord]:
@@ -99,34 +100,66 @@ def _read_points(file: h5py.Group, code_of: Callable[[str], Code]) -> list[Recor
     for name in _HISTOGRAMS:
         for k, value, frames in file[f"histograms/{name}"][()].tolist():
             histograms[k, name][value] = frames
-    records, failures, table = [], file.get("failures", ()), file["points"][()]
+    table = file["points"][()]
+    records = []
     for k, values in enumerate(table.tolist()):
         cells = (value.decode() if isinstance(value, bytes) else value for value in values)
         row: dict[str, Any] = dict(zip(table.dtype.names, cells, strict=True))
-        kept = (
-            np.stack([failures[f"{k}/{side}"] for side in ("received", "decoded")], 1)
-            if f"{k}/received" in failures
-            else ()
-        )
         tally = Tally(
-            row["frames"], histograms[k, "unresolved"], histograms[k, "iterations"], row["seconds"], tuple(kept)
+            frames=row["frames"],
+            unresolved=histograms[k, "unresolved"],
+            iterations=histograms[k, "iterations"],
+            seconds=row["seconds"],
+            failures=_read_failures(file, k),
         )
         if (tally.frame_errors, tally.symbol_errors) != (row["frame_errors"], row["symbol_errors"]):
             raise ValueError(f"the counts of point {k} contradict its histogram")
-        channel = channel_from_json(row["channel"])
-        task = Task(code_of(row["code"]), channel, row["eps"], row["schedule"], row["iterations"] or None)
-        budget = row["max_errors"], row["max_frames"] or None
-        records.append(Record(task, row["seed"], row["kernel"], *budget, row["batches"], tally, row["qsim_version"]))
+        records.append(_record(row, code_of(row["code"]), tally))
     return records
+
+
+def _read_failures(file: h5py.Group, point: int) -> tuple[np.ndarray, ...]:
+    failures = file.get("failures", ())
+    if f"{point}/received" not in failures:
+        return ()
+    return tuple(np.stack([failures[f"{point}/received"], failures[f"{point}/decoded"]], axis=1))
+
+
+def _record(row: dict[str, Any], code: Code, tally: Tally) -> Record:
+    return Record(
+        task=Task(code, channel_from_json(row["channel"]), row["eps"], row["schedule"], row["iterations"] or None),
+        seed=row["seed"],
+        kernel=row["kernel"],
+        max_errors=row["max_errors"],
+        max_frames=row["max_frames"] or None,
+        batches=row["batches"],
+        tally=tally,
+        version=row["qsim_version"],
+    )
 
 
 def _point_row(record: Record) -> tuple[Any, ...]:
     task, tally = record.task, record.tally
-    return (
-        task.code.digest, task.code.n, task.code.q, channel_to_json(task.channel), task.eps, task.schedule,
-        task.iterations or 0, record.kernel, record.seed, record.max_errors, record.max_frames or 0, record.batches,
-        tally.frames, tally.frame_errors, tally.symbol_errors, tally.seconds, record.version,
-    )  # fmt: skip
+    cells = {
+        "code": task.code.digest,
+        "n": task.code.n,
+        "q": task.code.q,
+        "channel": channel_to_json(task.channel),
+        "eps": task.eps,
+        "schedule": task.schedule,
+        "iterations": task.iterations or 0,
+        "kernel": record.kernel,
+        "seed": record.seed,
+        "max_errors": record.max_errors,
+        "max_frames": record.max_frames or 0,
+        "batches": record.batches,
+        "frames": tally.frames,
+        "frame_errors": tally.frame_errors,
+        "symbol_errors": tally.symbol_errors,
+        "seconds": tally.seconds,
+        "qsim_version": record.version,
+    }
+    return tuple(cells[name] for name in _POINT.names or ())
 
 
 def _write_code(group: h5py.Group, code: Code) -> None:
@@ -141,9 +174,12 @@ def _write_code(group: h5py.Group, code: Code) -> None:
 def _read_code(group: h5py.Group, digest: str) -> Code:
     about = group.attrs
     code = Code(
-        Field(about["q"], about["poly"]), about["n"], **{part: group[part][()] for part in _CODE_ARRAYS},
-        name=about["name"], ensemble=_ensemble_from_json(about["ensemble"]) if "ensemble" in about else None,
-    )  # fmt: skip
+        Field(about["q"], about["poly"]),
+        about["n"],
+        **{part: group[part][()] for part in _CODE_ARRAYS},
+        name=about["name"],
+        ensemble=_ensemble_from_json(about["ensemble"]) if "ensemble" in about else None,
+    )
     if code.digest != digest:
         raise ValueError(f"the code {code.name!r} does not match its hash")
     return code

@@ -1,5 +1,7 @@
 """Results as users see them: a point for each task, with all its seeds added up."""
 
+from __future__ import annotations
+
 import math
 from collections import defaultdict
 from collections.abc import Iterable
@@ -18,10 +20,34 @@ from qsim.results.tally import Tally
 
 @dataclass(frozen=True)
 class Point:
-    """One code, channel, eps and decoder. Rates are NaN while there are no frames.
+    """The counts of one code, channel, eps and decoder, with all seeds added up. It comes from `run_sweep` or `load`.
 
-    `target` is "errors" or "frames" once that limit is reached, and None before. `seconds` is summed over threads.
-    The histograms count failed frames by their unresolved symbols, and all frames by their iterations.
+    Attributes
+    ----------
+    code : Code
+    channel : Channel
+    eps : float
+        The erasure probability.
+    schedule : {"auto", "layered", "flooding"}
+    iterations : int or None
+        The decoder's limit.
+    seeds : tuple of int
+    target : {"errors", "frames", None}
+        The limit that the point has reached, if any.
+    frames, frame_errors, symbol_errors : int
+        A symbol error is a symbol left unresolved, and a frame error a frame with any.
+    seconds : float
+        Summed over threads.
+    unresolved_histogram : dict of int to int
+        The failed frames, by their number of unresolved symbols.
+    iteration_histogram : dict of int to int
+        All frames, by the last iteration that changed a set.
+
+    Examples
+    --------
+    >>> point, = qsim.run_sweep(qsim.Code.from_matrix([[1, 1]]), qsim.QPEC(2, 2), eps=1)
+    >>> point.fer, point.ser, list(point.unresolved_histogram)
+    (1.0, 1.0, [2])
     """
 
     code: Code
@@ -41,24 +67,32 @@ class Point:
 
     @property
     def fer(self) -> float:
+        """The frame error rate; NaN while there are no frames."""
         return self.frame_errors / self.frames if self.frames else math.nan
 
     @property
     def ser(self) -> float:
+        """The symbol error rate; NaN while there are no frames."""
         return self.symbol_errors / (self.frames * self.code.n) if self.frames else math.nan
 
     @property
     def fer_interval(self) -> tuple[float, float]:
-        """95 %, Clopper-Pearson."""
+        """The 95 % Clopper-Pearson interval of `fer`."""
         return clopper_pearson(self.frame_errors, self.frames)
 
     @property
     def ser_interval(self) -> tuple[float, float]:
-        """About 95 %, from the spread between frames."""
+        """An approximate 95 % interval of `ser`, from the spread between frames."""
         return symbol_interval(self.unresolved_histogram, self.frames, self.code.n)
 
     def failures(self) -> list[tuple[NDArray[np.bool_], NDArray[np.bool_]]]:
-        """The kept failures, each as the received and the decoded sets [symbol, element] of the zero word."""
+        """List the failed frames that the sweep kept.
+
+        Returns
+        -------
+        list of (ndarray of bool, ndarray of bool)
+            For each, the received and the decoded sets [symbol, element] of the zero word.
+        """
         return [(unpack(received, self.code.q), unpack(decoded, self.code.q)) for received, decoded in self._failures]
 
 
@@ -81,8 +115,18 @@ def _point(records: list[Record]) -> Point:
     limits = [record.max_frames for record in records]
     max_frames = None if None in limits else max(filter(None, limits))
     return Point(
-        task.code, task.channel, task.eps, task.schedule, task.iterations, tuple(record.seed for record in records),
-        target_met(tally, max(record.max_errors for record in records), max_frames), tally.frames, tally.frame_errors,
-        tally.symbol_errors, tally.seconds, dict(sorted(tally.unresolved.items())),
-        dict(sorted(tally.iterations.items())), tally.failures,
-    )  # fmt: skip
+        code=task.code,
+        channel=task.channel,
+        eps=task.eps,
+        schedule=task.schedule,
+        iterations=task.iterations,
+        seeds=tuple(record.seed for record in records),
+        target=target_met(tally, max(record.max_errors for record in records), max_frames),
+        frames=tally.frames,
+        frame_errors=tally.frame_errors,
+        symbol_errors=tally.symbol_errors,
+        seconds=tally.seconds,
+        unresolved_histogram=dict(sorted(tally.unresolved.items())),
+        iteration_histogram=dict(sorted(tally.iterations.items())),
+        _failures=tally.failures,
+    )

@@ -49,10 +49,12 @@ class Store:
             if contents(file) - contents(bare):
                 require_unreferenced(file, [name for name, _ in tables(found)])
                 self._base = image
-        ours, self.records, self.floors, self._seen = self._all(), {}, {}, stamp
+        ours = self._all()
+        self.records, self.floors = {}, {}  # so that the file's records keep their places
+        self._seen = stamp
         self.absorb([*found, *ours])
 
-    def _shelf(self, record: AnyRecord) -> dict[Any, Any]:
+    def _of_its_kind(self, record: AnyRecord) -> dict[Any, Any]:
         return self.floors if isinstance(record, FloorRecord) else self.records
 
     def _all(self) -> list[AnyRecord]:
@@ -60,15 +62,17 @@ class Store:
 
     def update(self, records: Iterable[AnyRecord]) -> None:
         for record in records:
-            self._shelf(record)[record.key] = record
+            self._of_its_kind(record)[record.key] = record
 
     def absorb(self, records: Iterable[AnyRecord]) -> int:
         """Adds records from elsewhere. Returns the frames that were here already."""
         repeated = 0
         for record in records:
-            shelf = self._shelf(record)
-            shelf[record.key], frames = shelf[record.key].joined(record) if record.key in shelf else (record, 0)
-            repeated += frames
+            known = self._of_its_kind(record)
+            if record.key in known:
+                record, frames = known[record.key].joined(record)
+                repeated += frames
+            known[record.key] = record
         return repeated
 
     def extras(self) -> h5py.File:
@@ -97,7 +101,7 @@ def writing(path: PathLike | None) -> Iterator[Store]:
     if path is None:
         yield Store(None)
         return
-    is_occupied(path)
+    is_occupied(path)  # refuses a path that cannot become a file
     require_writable(path)
     with sole_writer(path):
         yield Store(path)

@@ -32,6 +32,9 @@ class Tally:
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(
-            self.frames + other.frames, self.unresolved + other.unresolved, self.iterations + other.iterations,
-            self.seconds + other.seconds, self.failures + other.failures,
-        )  # fmt: skip
+            frames=self.frames + other.frames,
+            unresolved=self.unresolved + other.unresolved,
+            iterations=self.iterations + other.iterations,
+            seconds=self.seconds + other.seconds,
+            failures=self.failures + other.failures,
+        )

@@ -38,7 +38,9 @@ class DaskExecutor:
         self._client = _connect(client) if self._owned else client
         self._codes: dict[Code, Any] = {}
         self._closed = threading.Event()
-        self._threads, self._silence, self._last_look = 1, 0.0, time.monotonic()
+        self._threads = 1
+        self._silence = 0.0  # seconds since the scheduler last answered
+        self._last_look = time.monotonic()
         threading.Thread(target=self._watch_workers, daemon=True).start()
 
     @property
@@ -58,7 +60,9 @@ class DaskExecutor:
                 threads = sum(self._client.nthreads().values())
                 if not threads and not told:
                     log.warning("the Dask scheduler has no workers; waiting for one")
-                self._threads, self._silence, told = max(1, threads), 0.0, not threads
+                told = not threads
+                self._threads = max(1, threads)
+                self._silence = 0.0
             if self._closed.wait(_ASKING_SECONDS):
                 return
 

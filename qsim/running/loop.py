@@ -16,14 +16,19 @@ from qsim.support.machine import thread_count
 
 CHECKPOINT_SECONDS = 2.0
 _CHECKPOINT_SHARE = 0.01  # a large file is saved less often, so that saving stays below this share of the time
-_POLL_SECONDS = 0.05
-_SHORT_JOB_SECONDS = 0.25
+_POLL_SECONDS = 0.05  # between two looks at the signals and the clock
+_SHORT_JOB_SECONDS = 0.25  # jobs shrink no further towards the end
 
 
 def run_plan(
-    plan: Plan, store: Store, *, max_time: float | None = None, threads: int | None = None, client: Any = None,
+    plan: Plan,
+    store: Store,
+    *,
+    max_time: float | None = None,
+    threads: int | None = None,
+    client: Any = None,
     progress: bool = False,
-) -> None:  # fmt: skip
+) -> None:
     """Runs until the plan is finished, the time is up or a signal comes. It always saves."""
     executor: Executor
     if client is None:
@@ -41,13 +46,15 @@ class _Loop:
         self._plan, self._executor, self._store = plan, executor, store
         self._running: dict[Future[Any], Job] = {}
         self._done: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
-        self._unsaved, self._save_due = True, 0.0
+        self._unsaved = True
+        self._save_due = 0.0
 
     def run(self, max_time: float, progress: bool) -> None:
         with deferred_signals() as signals:
             self._save()
             self._warm_up(signals)
-            display, started = Progress(progress), time.monotonic()
+            display = Progress(progress)
+            started = time.monotonic()
             try:
                 while not self._plan.finished and not signals and (elapsed := time.monotonic() - started) < max_time:
                     self._hand_out(max_time - elapsed)
@@ -102,7 +109,8 @@ class _Loop:
 
     def _save(self) -> None:
         if self._unsaved:
-            self._unsaved, started = False, time.monotonic()
+            self._unsaved = False
+            started = time.monotonic()
             self._store.update(self._plan.records)
             self._store.save()
             now = time.monotonic()

@@ -11,11 +11,11 @@ _BAR_SECONDS, _LOG_SECONDS = 0.25, 30.0
 
 class Progress:
     def __init__(self, shown: bool) -> None:
-        on_terminal = shown and sys.stderr.isatty()
-        self._bar = (
-            tqdm(total=1, bar_format="{percentage:3.0f}%|{bar:12}| {desc}", leave=False) if on_terminal else None
-        )
-        self._interval = _BAR_SECONDS if on_terminal else _LOG_SECONDS if shown else math.inf
+        self._bar = None
+        self._interval = _LOG_SECONDS if shown else math.inf
+        if shown and sys.stderr.isatty():
+            self._bar = tqdm(total=1, bar_format="{percentage:3.0f}%|{bar:12}| {desc}", leave=False)
+            self._interval = _BAR_SECONDS
         self._due = self._interval
 
     def is_due(self, elapsed: float) -> bool:

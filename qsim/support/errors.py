@@ -1,15 +1,32 @@
 """The one exception for bad input, the logger for notices, and checks that several layers share."""
 
+from __future__ import annotations
+
 import logging
 import math
 import numbers
 from collections.abc import Collection
+from typing import Any
 
 log = logging.getLogger("qsim")
 
 
 class InputError(ValueError):
-    """Bad input. The message names the cause and, where there is one, the remedy."""
+    """Bad input. The message names the cause and, where there is one, the remedy.
+
+    Examples
+    --------
+    >>> try:
+    ...     qsim.QPEC(8, 9)
+    ... except qsim.InputError as error:
+    ...     print(error)
+    M (the number of candidates, at most q = 8) must be a whole number from 2 to 8, not 9
+    """
+
+
+def first_true(flags: Any) -> int | None:
+    """The place of the first true value in a boolean array, such as the first fault; None if there is none."""
+    return int(flags.argmax()) if flags.any() else None
 
 
 def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:

@@ -9,6 +9,8 @@ from pathlib import Path
 from qsim.support.errors import InputError, log, whole_number
 
 _CGROUPS, _MEMBERSHIP = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+_SMALL_JOB_BYTES = 2**26  # below this, the free memory is not even looked up
+_USABLE_MEMORY = 0.8  # of what is free; the estimates of a thread's needs are rough
 # For version 2 and version 1: the controller, the limit, the usage, and the prefix of the totals in memory.stat
 _MEMORY_FILES = (
     ("", "memory.max", "memory.current", ""),
@@ -19,10 +21,10 @@ _MEMORY_FILES = (
 def thread_count(asked: int | None, bytes_per_thread: int = 0) -> int:
     """The threads to run: as many as asked, by default the usable cores, but no more than fit in memory."""
     threads = _usable_cores() if asked is None else whole_number("threads", asked, 1, 4096)
-    if threads * bytes_per_thread < 2**26:
+    if threads * bytes_per_thread < _SMALL_JOB_BYTES:
         return threads
     free = free_memory()
-    fitting = int(0.8 * free) // bytes_per_thread
+    fitting = int(_USABLE_MEMORY * free) // bytes_per_thread
     sizes = f"one thread needs {bytes_per_thread / 2**30:.2f} GiB and {free / 2**30:.2f} GiB is free"
     if fitting < 1:
         raise InputError(f"the job does not fit in memory: {sizes}; use a shorter code or a larger machine")
@@ -39,7 +41,8 @@ def free_memory() -> int:
     for controller, limit_file, usage_file, prefix in _MEMORY_FILES:
         for group in _control_groups(controller):
             for most in _numbers(group / limit_file):
-                usage, words = _numbers(group / usage_file) or [used.rss], _words(group / "memory.stat")
+                usage = _numbers(group / usage_file) or [used.rss]
+                words = _words(group / "memory.stat")
                 counters = dict(zip(words[::2], words[1::2], strict=False))
                 # The usage includes cached files, which give way to a program that needs the room.
                 cached = sum(int(counters.get(f"{prefix}{state}_file", 0)) for state in ("active", "inactive"))

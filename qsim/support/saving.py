@@ -96,18 +96,25 @@ def _copy_access(target: Path, scratch: Path) -> None:
         old = target.stat()
     except FileNotFoundError:
         return
-    for owner in (old.st_uid, -1) if hasattr(os, "chown") else ():
-        with contextlib.suppress(OSError):
-            os.chown(scratch, owner, old.st_gid)
-            break
+    if hasattr(os, "chown"):
+        for owner in old.st_uid, -1:  # failing the owner, the group alone
+            with contextlib.suppress(OSError):
+                os.chown(scratch, owner, old.st_gid)
+                break
     if scratch.stat().st_gid != old.st_gid:
         _warn_of_group(target)
-    with contextlib.suppress(OSError):
-        for name in os.listxattr(target) if hasattr(os, "listxattr") else ():
-            with contextlib.suppress(OSError):
-                os.setxattr(scratch, name, os.getxattr(target, name))
+    if hasattr(os, "listxattr"):
+        _copy_attributes(target, scratch)
     with contextlib.suppress(OSError):
         scratch.chmod(stat.S_IMODE(old.st_mode))
+
+
+def _copy_attributes(target: Path, scratch: Path) -> None:
+    """The extended ones, which hold the access lists."""
+    with contextlib.suppress(OSError):
+        for name in os.listxattr(target):
+            with contextlib.suppress(OSError):
+                os.setxattr(scratch, name, os.getxattr(target, name))
 
 
 @functools.cache  # once is enough

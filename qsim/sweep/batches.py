@@ -1,5 +1,6 @@
 """Running batches. This is all that a thread or a Dask worker does."""
 
+import math
 import time
 from collections import Counter
 from typing import NamedTuple
@@ -8,6 +9,7 @@ import numpy as np
 
 from qsim.kernels.llvm.vector import LANES
 from qsim.kernels.simulator import Simulator, bytes_per_copy, faster_kernel
+from qsim.kernels.tables import Frames
 from qsim.model.channel import QPEC
 from qsim.model.code import Code
 from qsim.model.masks import mask_words
@@ -15,6 +17,16 @@ from qsim.results.tally import Tally
 from qsim.results.task import Task
 
 FULL_SIZE = 20  # batches from this number on have stopped growing
+# The sizes of batches. They decide the counts that a seed gives, so they never depend on the machine.
+_FIRST_MASK_FRAMES, _MOST_MASK_FRAMES, _MASK_EDGES = 16, 4096, 2**20  # the last is of all frames together
+_MOST_WORDS = 1024  # of 512 frames each
+# In AND-ORs of one pass over all its words: a batch under the auto schedule, and under a named one at most and if short
+_AUTO_WORK, _NAMED_WORK, _SHORT_WORK = 2**28, 2**25, 2**18
+_DRAWING_WORK = 8  # for each edge and element, beside the q of a pass
+_FEWEST_WORDS = 32  # under a named schedule, if the work allows it
+_EDGE_BYTES = 24  # of the graph's tables
+_KEPT_COPIES = 6  # of a kept failure: received and decoded, on their way to the tally
+_PEELING_PLANES = 4  # for each symbol: one between full passes, and three in the screen
 
 
 class Batches(NamedTuple):
@@ -28,24 +40,42 @@ class Batches(NamedTuple):
 
     def run(self, stop: np.ndarray) -> list[Tally]:
         """A tally for each batch that ended before `stop[0]` was set."""
-        task, keep, tallies = self.task, self.keep, []
+        task = self.task
+        keep = self.keep
+        tallies = []
         warm_up(task.code.q, self.kernel)
         started = time.perf_counter()
         simulator = Simulator(
-            task.code, task.channel, task.eps, self.kernel, schedule=task.schedule,
-            iterations=task.iterations, keeping=keep > 0,
-        )  # fmt: skip
+            task.code,
+            task.channel,
+            task.eps,
+            self.kernel,
+            schedule=task.schedule,
+            iterations=task.iterations,
+            keeping=keep > 0,
+        )
         for number in self.batches:
             frames = batch_frames(task, self.kernel, number)
             out = simulator.run(frames, f"{task.key} {self.seed} {number}", keep, stop)
             if stop[0]:
                 break
-            kept = np.stack([out.kept_received, out.kept_decoded], axis=1).view(np.uint8)[..., : -(-task.code.q // 8)]
-            histograms = _histogram(out.unresolved[out.unresolved > 0]), _histogram(out.iterations)
             now = time.perf_counter()
-            tallies.append(Tally(frames, *histograms, now - started, tuple(kept.copy())))
-            keep, started = keep - len(kept), now
+            tallies.append(_tally(out, task.code.q, now - started))
+            keep -= len(out.kept_received)
+            started = now
         return tallies
+
+
+def _tally(out: Frames, q: int, seconds: float) -> Tally:
+    mask_bytes = math.ceil(q / 8)
+    kept = np.stack([out.kept_received, out.kept_decoded], axis=1).view(np.uint8)[..., :mask_bytes]
+    return Tally(
+        frames=len(out.unresolved),
+        unresolved=_histogram(out.unresolved[out.unresolved > 0]),
+        iterations=_histogram(out.iterations),
+        seconds=seconds,
+        failures=tuple(kept.copy()),
+    )
 
 
 def batch_frames(task: Task, kernel: str, number: int) -> int:
@@ -55,13 +85,19 @@ def batch_frames(task: Task, kernel: str, number: int) -> int:
     """
     code = task.code
     if kernel == "mask":
-        first, largest = 16, min(4096, 2**20 // code.edges)
-    elif task.schedule == "auto":
-        first, largest = LANES, LANES * max(1, min(1024, 2**28 // (code.edges * code.q * (code.q + 8))))
+        first = _FIRST_MASK_FRAMES
+        largest = min(_MOST_MASK_FRAMES, _MASK_EDGES // code.edges)
     else:
-        work = code.edges * (code.q - 1) ** 2
-        first, largest = LANES, LANES * max(1, min(2**25 // work, max(32, min(1024, 2**18 // work))))
+        first = LANES
+        largest = LANES * max(1, _most_words(code, task.schedule))
     return max(1, min(first << min(number, FULL_SIZE), largest))
+
+
+def _most_words(code: Code, schedule: str) -> int:
+    if schedule == "auto":
+        return min(_MOST_WORDS, _AUTO_WORK // (code.edges * code.q * (code.q + _DRAWING_WORK)))
+    work = code.edges * (code.q - 1) ** 2
+    return min(_NAMED_WORK // work, max(_FEWEST_WORDS, min(_MOST_WORDS, _SHORT_WORK // work)))
 
 
 _warm: set[tuple[int, str]] = set()
@@ -81,9 +117,9 @@ def kernel_for(task: Task) -> str:
 def working_bytes(task: Task, kernel: str, keep: int) -> int:
     """The memory of one thread."""
     copies = 1 + (task.schedule == "flooding") + (keep > 0)
-    kept = 6 * min(keep, batch_frames(task, kernel, FULL_SIZE)) * task.code.n * 8 * mask_words(task.code.q)
-    peeling = 4 * task.code.n * LANES // 8 if (task.schedule, kernel) == ("auto", "sliced") else 0
-    return copies * bytes_per_copy(task.code, kernel) + kept + 24 * task.code.edges + peeling
+    kept = _KEPT_COPIES * min(keep, batch_frames(task, kernel, FULL_SIZE)) * task.code.n * 8 * mask_words(task.code.q)
+    peeling = _PEELING_PLANES * task.code.n * LANES // 8 if (task.schedule, kernel) == ("auto", "sliced") else 0
+    return copies * bytes_per_copy(task.code, kernel) + kept + _EDGE_BYTES * task.code.edges + peeling
 
 
 def _histogram(values: np.ndarray) -> Counter[int]:

@@ -12,6 +12,11 @@ from qsim.results.task import Task
 from qsim.support.errors import InputError, probability
 
 MAX_POINTS = 100_000
+_LEAST_CENTRE = 1e-3
+_BINOMIAL_WIDTHS = 1.2  # a waterfall is a little wider than the spread of a frame's erasures
+_LEAST_CLEAR = 0.1  # near eps = 1 that spread vanishes, but the waterfall keeps a width
+_GUESSED_WIDTH = 0.1  # of the centre, where density evolution predicts nothing
+_MOST_STEPS = 12
 
 
 def pairs_of(codes: Code | Iterable[Code], channels: Channel | Iterable[Channel]) -> list[tuple[Code, Channel]]:
@@ -28,9 +33,13 @@ def pairs_of(codes: Code | Iterable[Code], channels: Channel | Iterable[Channel]
 
 
 def grid_tasks(
-    codes: Code | Iterable[Code], channels: Channel | Iterable[Channel], eps: ArrayLike | None, schedule: str,
-    iterations: int | None, widths_below: int = 4,
-) -> list[Task]:  # fmt: skip
+    codes: Code | Iterable[Code],
+    channels: Channel | Iterable[Channel],
+    eps: ArrayLike | None,
+    schedule: str,
+    iterations: int | None,
+    widths_below: int = 4,
+) -> list[Task]:
     """Each pair at each eps. Without eps, the grid reaches so many of the waterfall's widths below its centre."""
     pairs = pairs_of(codes, channels)
     # Rounding makes 0.1 + 0.2 and 0.3 one point, when a sweep is resumed or merged.
@@ -51,12 +60,19 @@ def _around_threshold(code: Code, channel: Channel, widths_below: int) -> list[f
 
     if isinstance(channel, MeasuredChannel):
         return [float(f"{channel.eps:.12g}")]
-    centre = max(waterfall_of(code, channel), 1e-3)
-    width = centre / 10 if why_no_prediction(code) else 1.2 * math.sqrt(centre * max(1 - centre, 0.1) / code.n)
+    centre = max(waterfall_of(code, channel), _LEAST_CENTRE)
+    if why_no_prediction(code):
+        width = _GUESSED_WIDTH * centre
+    else:
+        width = _BINOMIAL_WIDTHS * math.sqrt(centre * max(1 - centre, _LEAST_CLEAR) / code.n)
     if positions := getattr(code.ensemble, "positions", None):  # a wave stalls at the worst of many short stretches
         width *= math.sqrt(positions) / 2
-    low, high = max(centre - widths_below * width, centre / 4), min(centre + width, 1)
-    decade = 10.0 ** math.floor(math.log10((high - low) / 12))
-    step = next(decade * factor for factor in (1, 2, 5, 10) if 12 * decade * factor >= high - low)
-    steps = range(max(1, math.floor(low / step)), math.ceil(high / step) + 1)
-    return sorted({min(1.0, round(k * step, 12)) for k in steps})
+    return _round_values(max(centre - widths_below * width, centre / 4), min(centre + width, 1))
+
+
+def _round_values(low: float, high: float) -> list[float]:
+    """Multiples of 1, 2 or 5 times a power of ten that span the range."""
+    decade = 10.0 ** math.floor(math.log10((high - low) / _MOST_STEPS))
+    step = next(decade * factor for factor in (1, 2, 5, 10) if _MOST_STEPS * decade * factor >= high - low)
+    multiples = range(max(1, math.floor(low / step)), math.ceil(high / step) + 1)
+    return sorted({min(1.0, round(k * step, 12)) for k in multiples})

@@ -10,15 +10,20 @@ from qsim.results.tally import Tally
 from qsim.sweep.batches import Batches, batch_frames, warm_up, working_bytes
 from qsim.version import VERSION
 
+_UNSTARTED, _NEEDED, _SPECULATIVE = range(3)  # the classes of priority
+
 
 class PointPlan:
     """One point's batches. They count strictly in order, so the result does not depend on who finishes first."""
 
     def __init__(self, record: Record, keep: int) -> None:
-        self.record, self._keep = record, keep
-        self.finished, self.errors = record.target is not None, record.tally.frame_errors
-        self._next_batch, self._issued_frames = record.batches, record.tally.frames
-        self._early: dict[int, Tally] = {}
+        self.record = record
+        self._keep = keep
+        self.finished = record.target is not None
+        self.errors = record.tally.frame_errors
+        self._next_batch = record.batches
+        self._issued_frames = record.tally.frames
+        self._early: dict[int, Tally] = {}  # batches that came back before an earlier one
 
     @property
     def seconds_per_frame(self) -> float | None:
@@ -43,9 +48,10 @@ class PointPlan:
         A point without errors may be hopeless, so it ranks with the best-measured one.
         """
         if self.seconds_per_frame is None:
-            return (2, self._issued_frames) if self._issued_frames else (0, 0)
+            return (_SPECULATIVE, self._issued_frames) if self._issued_frames else (_UNSTARTED, 0)
         seconds = self._issued_frames * self.seconds_per_frame
-        return 1 if self._issued_frames < self.expected_frames else 2, seconds * math.sqrt(self.errors or most_errors)
+        urgency = _NEEDED if self._issued_frames < self.expected_frames else _SPECULATIVE
+        return urgency, seconds * math.sqrt(self.errors or most_errors)
 
     def issue(self, seconds: float) -> Batches:
         """About so many seconds of work, and at most as much as has been timed."""
@@ -65,7 +71,8 @@ class PointPlan:
             kept = tally.failures[: max(0, self._keep - len(record.tally.failures))]
             total = record.tally + dataclasses.replace(tally, failures=kept)
             self.record = dataclasses.replace(record, batches=record.batches + 1, tally=total, version=VERSION)
-            self.finished, self.errors = self.record.target is not None, total.frame_errors
+            self.finished = self.record.target is not None
+            self.errors = total.frame_errors
         if self.finished:
             self._early.clear()
 
@@ -76,7 +83,8 @@ class Planner:
     def __init__(self, records: Iterable[Record], keep: int = 0) -> None:
         self.points = [PointPlan(record, keep) for record in records]
         self._by_key = {point.record.key: point for point in self.points}
-        self._open, self._keep = self.points, keep
+        self._open = self.points
+        self._keep = keep
         self._latest: PointPlan | None = None
         self._unstarted = [point for point in reversed(self.points) if not point.record.batches]
 

@@ -1,6 +1,9 @@
 """Running a sweep."""
 
+from __future__ import annotations
+
 import dataclasses
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -26,27 +29,72 @@ _MAX_COUNT = 2**63
 
 
 def run_sweep(
-    codes: Code | Iterable[Code], channels: Channel | Iterable[Channel], eps: ArrayLike | None = None,
-    output: PathLike | None = None, *, max_errors: int | float = 100, max_frames: int | float | None = None,
-    max_time: float | None = None, seed: int = 0, threads: int | None = None, iterations: int | None = None,
-    schedule: str | None = None, keep_failures: int = 0, client: Any = None, progress: bool = False,
-) -> list[Point]:  # fmt: skip
-    """Simulates each code on each channel of its field at each eps, and returns the points.
+    codes: Code | Iterable[Code],
+    channels: Channel | Iterable[Channel],
+    eps: ArrayLike | None = None,
+    output: PathLike | None = None,
+    *,
+    max_errors: int | float = 100,
+    max_frames: int | float | None = None,
+    max_time: float | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    iterations: int | None = None,
+    schedule: str | None = None,
+    keep_failures: int = 0,
+    client: Any = None,
+    progress: bool = False,
+) -> list[Point]:
+    """Count error rates: simulate each code on each channel of its field, at each eps.
 
-    A point stops at `max_errors` frame errors or `max_frames` frames, and the sweep after `max_time` seconds.
-    Without `eps`, a grid around the threshold is used. `output` is checkpointed while the sweep runs, and a file
-    that exists is continued. `client` is a Dask Client or a scheduler's address. On Ctrl-C the results are saved
-    before KeyboardInterrupt is raised.
+    On Ctrl-C the results are saved before KeyboardInterrupt is raised.
 
-    >>> from qsim import QPEC
-    >>> point, = run_sweep(Code.from_matrix([[1, 1]]), QPEC(2, 2), eps=1)
+    Parameters
+    ----------
+    codes : Code or iterable of Code
+    channels : Channel or iterable of Channel
+    eps : float or sequence of float, optional
+        Erasure probabilities. By default, a grid around the threshold, or a measured channel's own.
+    output : path, optional
+        The results file. It is saved while the sweep runs, and one that exists is continued.
+    max_errors : int, default 100
+        A point stops at so many frame errors.
+    max_frames : int, optional
+        A point stops at so many frames, rounded up to a whole batch. With neither `eps` nor `max_time`, 100,000.
+    max_time : float, optional
+        The sweep stops after so many seconds, not counting the compiling.
+    seed : int, default 0
+        Of the frames. One seed gives the same counts on any CPU, thread count or cluster.
+    threads : int, optional
+        By default, the usable cores.
+    iterations : int, optional
+        The decoder's limit. By default it goes on to the fixed point.
+    schedule : {"auto", "layered", "flooding"}, optional
+        By default flooding with `iterations`, and otherwise auto, which is the fastest.
+    keep_failures : int, default 0
+        The failed frames to keep of each point, for `Point.failures`.
+    client : distributed.Client or str, optional
+        A Dask client, or a scheduler's address, to run the batches on.
+    progress : bool, default False
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    list of Point
+        Curve by curve, and by eps within a curve. Each has the counts `frames`, `frame_errors` and `symbol_errors`,
+        and the rates `fer` and `ser` with their intervals. Other seeds in `output` are added in.
+
+    Examples
+    --------
+    >>> point, = qsim.run_sweep(qsim.Code.from_matrix([[1, 1]]), qsim.QPEC(2, 2), eps=1)
     >>> point.fer, point.target
     (1.0, 'errors')
     """
     iterations, schedule = decoder_settings(iterations, schedule)
-    seed, keep = seed_number(seed), whole_number("the number of failures to keep", keep_failures, 0)
+    seed = seed_number(seed)
+    keep = whole_number("the number of failures to keep", keep_failures, 0)
     max_errors = whole_number("the error limit", max_errors, 1, _MAX_COUNT)
-    time_limit(max_time)
+    time_limit(max_time)  # refuses a bad one
     if max_frames is not None:
         max_frames = whole_number("the frame limit", max_frames, 1, _MAX_COUNT)
     elif eps is None and max_time is None:
@@ -54,7 +102,8 @@ def run_sweep(
         log.info(f"with no eps and no budget given, each point stops at {SURVEY_FRAMES:,} frames")
     with writing(output) as store:
         tasks = grid_tasks(codes, channels, eps, schedule, iterations)
-        if sum(2 * keep * task.code.n * -(-task.code.q // 8) for task in tasks) > MAX_KEPT_BYTES:
+        word_bytes = sum(task.code.n * math.ceil(task.code.q / 8) for task in tasks)
+        if 2 * keep * word_bytes > MAX_KEPT_BYTES:  # each failure as received and as decoded
             raise InputError(f"{keep:,} failures a point could pass the limit of 1 GiB in the file; keep fewer")
         tasks = _continued(tasks, store)
         records = [_record(store, task, seed, max_errors, max_frames) for task in tasks]

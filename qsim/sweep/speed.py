@@ -1,5 +1,7 @@
 """Measuring the decoder's speed on this machine."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 import time
@@ -8,6 +10,7 @@ from dataclasses import dataclass
 
 from qsim.codes.construct import make_code
 from qsim.kernels.simulator import kernels_for
+from qsim.kernels.tables import NO_LIMIT
 from qsim.model.channel import QPEC, Channel, MeasuredChannel
 from qsim.model.code import Code
 from qsim.model.ensemble import Ensemble
@@ -22,6 +25,7 @@ from qsim.sweep.grid import grid_tasks
 from qsim.sweep.planner import Planner
 from qsim.theory.prediction import waterfall_of
 
+_LOWER_WATERFALL = 0.9  # of the threshold
 # dv, dc, n, q, M and an eps at which the frame error rate is about 1e-3
 _WORKLOADS = (
     (3, 6, 1024, 2, 2, 0.37), (3, 6, 1024, 4, 2, 0.76), (3, 6, 1024, 5, 3, 0.52), (3, 6, 1024, 8, 4, 0.535),
@@ -31,7 +35,30 @@ _WORKLOADS = (
 
 @dataclass(frozen=True)
 class Speed:
-    """Whole sweeps by the clock on the wall: drawing the channel, decoding and counting."""
+    """The speed of whole sweeps by the clock on the wall, from `bench`: drawing the channel, decoding and counting.
+
+    Attributes
+    ----------
+    code : Code
+    channel : Channel
+    eps : float
+    kernel : {"sliced", "mask"}
+    threads : int
+    frames_per_second, symbols_per_second : float
+        Of all threads together.
+    fer : float
+        The frame error rate of the timed frames.
+    cpu : str
+        What the kernels were compiled for.
+    vector_bits : int
+        The width of its vectors.
+
+    Examples
+    --------
+    >>> speed = qsim.bench(qsim.make_code(qsim.Ensemble.regular(3, 6), 96), qsim.QPEC(2, 2), 0.3, seconds=0.01)
+    >>> speed.kernel, round(speed.symbols_per_second / speed.frames_per_second)
+    ('sliced', 96)
+    """
 
     code: Code
     channel: Channel
@@ -54,7 +81,32 @@ def bench(
     threads: int | None = 1,
     seconds: float = 1.0,
 ) -> Speed:
-    """Simulates for about `seconds`, after compiling. `kernel` is "sliced" or "mask"; by default, a sweep's choice."""
+    """Measure the decoder's speed on this machine.
+
+    Parameters
+    ----------
+    code : Code
+    channel : Channel
+    eps : float
+        The erasure probability.
+    kernel : {"sliced", "mask"}, optional
+        By default, the one that a sweep would use.
+    threads : int or None, default 1
+        None stands for the usable cores.
+    seconds : float, default 1
+        About so long is measured, after compiling.
+
+    Returns
+    -------
+    Speed
+        With `frames_per_second`, `symbols_per_second`, the `kernel` and the `cpu`.
+
+    Examples
+    --------
+    >>> code = qsim.make_code(qsim.Ensemble.regular(3, 6), 96)
+    >>> qsim.bench(code, qsim.QPEC(2, 2), 0.3, seconds=0.01).frames_per_second > 0
+    True
+    """
     (task,) = grid_tasks(code, channel, [eps], "auto", None)
     kernel = one_of(f"the kernel for GF({code.q})", kernel or kernel_for(task), kernels_for(code.q))
     if not 0 < seconds < math.inf:
@@ -62,26 +114,29 @@ def bench(
     threads = thread_count(threads, working_bytes(task, kernel, 0))
     warm_up(code.q, kernel)
     # Only full-size batches run, as in a long sweep. One a thread tells how many more will fill the time.
-    record = Record(task, 0, kernel, 2**62, threads * batch_frames(task, kernel, FULL_SIZE), FULL_SIZE)
+    frames = threads * batch_frames(task, kernel, FULL_SIZE)
+    record = Record(task, seed=0, kernel=kernel, max_errors=NO_LIMIT, max_frames=frames, batches=FULL_SIZE)
     tally, elapsed = _timed(record, threads)
     if elapsed < seconds / 2:
         tally, elapsed = _timed(dataclasses.replace(record, max_frames=tally.frames * int(seconds / elapsed)), threads)
-    speed = tally.frames / elapsed
+    cpu, vector_bits = compiler_target()
     return Speed(
-        code,
-        channel,
-        task.eps,
-        kernel,
-        threads,
-        speed,
-        speed * code.n,
-        tally.frame_errors / tally.frames,
-        *compiler_target(),
+        code=code,
+        channel=channel,
+        eps=task.eps,
+        kernel=kernel,
+        threads=threads,
+        frames_per_second=tally.frames / elapsed,
+        symbols_per_second=tally.frames / elapsed * code.n,
+        fer=tally.frame_errors / tally.frames,
+        cpu=cpu,
+        vector_bits=vector_bits,
     )
 
 
 def _timed(record: Record, threads: int) -> tuple[Tally, float]:
-    store, started = Store(None), time.perf_counter()
+    store = Store(None)
+    started = time.perf_counter()
     run_plan(Planner([record]), store, threads=threads)
     return store.records[record.key].tally, time.perf_counter() - started
 
@@ -97,4 +152,6 @@ def standard_workloads(fields: list[int] | None) -> Iterator[tuple[Code, Channel
 
 def typical_eps(code: Code, channel: Channel) -> float:
     """A point in the lower waterfall, where sweeps spend their time; or the measured one."""
-    return channel.eps if isinstance(channel, MeasuredChannel) else float(f"{0.9 * waterfall_of(code, channel):.3g}")
+    if isinstance(channel, MeasuredChannel):
+        return channel.eps
+    return float(f"{_LOWER_WATERFALL * waterfall_of(code, channel):.3g}")

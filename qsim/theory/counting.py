@@ -1,5 +1,7 @@
 """The paper's combinatorics of set sizes. Arrays over sizes start at size 1, unless said otherwise."""
 
+from __future__ import annotations
+
 import functools
 import math
 from collections.abc import Sequence
@@ -19,8 +21,22 @@ def checked_sizes(sizes: Sequence[int], q: int, least: int = 1) -> list[int]:
 
 
 def sumset_bounds(sizes: Sequence[int], q: int) -> tuple[int, int]:
-    """B_L = max(max |S|, min(p, sum |S| - K + 1)) and B_U = min(q, prod |S|), for a sumset of K sets.
+    """Bound the size of a sumset of K sets.
 
+    Parameters
+    ----------
+    sizes : sequence of int
+        Of the sets.
+    q : int
+        The field size.
+
+    Returns
+    -------
+    (int, int)
+        B_L = max(max |S|, min(p, sum |S| - K + 1)) and B_U = min(q, prod |S|).
+
+    Examples
+    --------
     >>> sumset_bounds([2, 3], 7)
     (4, 6)
     """
@@ -29,13 +45,44 @@ def sumset_bounds(sizes: Sequence[int], q: int) -> tuple[int, int]:
 
 
 def q_condition(sizes: Sequence[int], q: int) -> bool:
-    """Whether two of the sizes sum to more than q, which makes the sumset the whole field."""
+    """Tell whether two of the sizes sum to more than q, which makes the sumset the whole field.
+
+    Parameters
+    ----------
+    sizes : sequence of int
+        Of the sets.
+    q : int
+        The field size.
+
+    Returns
+    -------
+    bool
+
+    Examples
+    --------
+    >>> q_condition([2, 3], 4)
+    True
+    """
     return sum(checked_sizes(sizes, q)[-2:]) > q
 
 
 def intersection_counts(sizes: Sequence[int], q: int) -> list[int]:
-    """I_m for m = 0..min(sizes): the ways to choose subsets of q elements that have just m in common.
+    """Count the ways to choose subsets of q elements that have just m in common.
 
+    Parameters
+    ----------
+    sizes : sequence of int
+        Of the sets.
+    q : int
+        The number of elements.
+
+    Returns
+    -------
+    list of int
+        I_m, for m from 0 to the least size.
+
+    Examples
+    --------
     >>> intersection_counts([2, 2], 4)
     [6, 24, 6]
     """
@@ -46,15 +93,47 @@ def intersection_counts(sizes: Sequence[int], q: int) -> list[int]:
 
 
 def overlap_distribution(sizes: Sequence[int], q: int) -> NDArray[np.float64]:
-    """T_m for m = 0..q: the chance that random subsets of q elements have just m in common."""
+    """Give the chance that random subsets of q elements have just m in common.
+
+    Parameters
+    ----------
+    sizes : sequence of int
+        Of the sets.
+    q : int
+        The number of elements.
+
+    Returns
+    -------
+    ndarray of float
+        T_m, for m from 0 to q.
+
+    Examples
+    --------
+    >>> overlap_distribution([1, 1], 2).tolist()
+    [0.5, 0.5, 0.0]
+    """
     counts = intersection_counts(sizes, q)
     total = sum(counts)
     return np.array([count / total for count in counts] + [0.0] * (q + 1 - len(counts)))
 
 
 def intersection_distribution(sizes: Sequence[int], q: int) -> NDArray[np.float64]:
-    """Q_m for m = 1..q: the size of the intersection of random sets that all hold 0.
+    """Give the distribution of the size of an intersection of random sets that all hold 0.
 
+    Parameters
+    ----------
+    sizes : sequence of int
+        Of the sets.
+    q : int
+        The field size.
+
+    Returns
+    -------
+    ndarray of float
+        Q_m, for m from 1 to q.
+
+    Examples
+    --------
     >>> intersection_distribution([2, 3], 5).tolist()
     [0.5, 0.5, 0.0, 0.0, 0.0]
     """
@@ -63,8 +142,22 @@ def intersection_distribution(sizes: Sequence[int], q: int) -> NDArray[np.float6
 
 
 def markov_matrix(step: int, q: int) -> NDArray[np.float64]:
-    """Gamma(D) for D = `step`: [i - 1, j - 1] is the chance that i of q bins grow to j when D random ones join.
+    """Give the chances that i occupied bins of q grow to j, when D random distinct ones join them.
 
+    Parameters
+    ----------
+    step : int
+        D.
+    q : int
+        The number of bins.
+
+    Returns
+    -------
+    ndarray of float
+        Gamma(D), with that chance at [i - 1, j - 1].
+
+    Examples
+    --------
     >>> markov_matrix(1, 2).tolist()
     [[0.5, 0.5], [0.0, 1.0]]
     """

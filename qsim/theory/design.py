@@ -1,5 +1,7 @@
 """Finding the degree distribution with the highest threshold."""
 
+from __future__ import annotations
+
 import math
 from typing import NamedTuple
 
@@ -20,7 +22,12 @@ from qsim.theory.size_models import FormulaModel
 from qsim.theory.thresholds import Threshold, threshold
 
 MAX_DESIGN_DEGREE = 100
-_PLACES = 6
+_PLACES = 6  # as printed
+# The x at which eps(x) is raised, as shares of the largest: evenly spaced, and closer towards the stability limit
+_GRID = np.concatenate([np.linspace(1, 0.1, 46), np.geomspace(0.085, 1e-3, 14)])
+_SETTLED = 2e-5  # a change in lambda too small to matter to the threshold
+_SCANS, _FIRST_MEANS, _LATER_MEANS = 3, 9, 7  # of the checks' mean degree; each scan narrows the range to a third
+_SCAN_ROUNDS, _FINAL_ROUNDS = 6, 40  # of the linear program; a scan needs only to rank the degrees
 
 
 class _Candidate(NamedTuple):
@@ -32,10 +39,30 @@ class _Candidate(NamedTuple):
 def design(
     channel: Channel, rate: float, max_degree: int, *, max_degree2: float | None = None, poly: int | None = None
 ) -> Threshold:
-    """The best ensemble found with symbol degrees from 2 to `max_degree` and two adjacent check degrees.
+    """Search for the degree distribution with the highest threshold. The result is a local optimum.
 
-    The result holds it as `ensemble`, with its threshold under `exact` or `sampled` density evolution.
-    `max_degree2` caps the fraction of symbols of degree 2, which raise the error floor.
+    Parameters
+    ----------
+    channel : Channel
+    rate : float
+        The design rate.
+    max_degree : int
+        Symbols have degrees from 2 to this, at most 100. Checks have two adjacent degrees.
+    max_degree2 : float, optional
+        The largest fraction of symbols of degree 2, which raise the error floor.
+    poly : int, optional
+        The field's polynomial, as base-p digits. By default that of `Field`.
+
+    Returns
+    -------
+    Threshold
+        The distribution is its `ensemble`, and the `threshold` is that of "exact" or "sampled" density evolution.
+
+    Examples
+    --------
+    >>> found = qsim.design(qsim.QPEC(2, 2), rate=0.5, max_degree=3, max_degree2=0)
+    >>> print(found.ensemble, round(found.threshold, 3))
+    (3,6) 0.429
     """
     if not 0 < probability("the rate", rate) < 1:
         raise InputError(f"the rate must be above 0 and below 1, not {rate}")
@@ -63,11 +90,13 @@ class _Optimiser:
     """
 
     def __init__(self, model: Model, rate: float, max_degree: int, cap: float) -> None:
-        self._model, self._rate, self._degrees = model, rate, np.arange(2, max_degree + 1)
+        self._model = model
+        self._rate = rate
+        self._degrees = np.arange(2, max_degree + 1)
         self._degree2_excess = ((self._degrees == 2) - cap) / self._degrees
         # No x above the threshold can be a fixed point, and the threshold is below the capacity limit.
         top = model.channel.capacity_limit(rate) * model.first_shape()[0]
-        self._grid = top * np.concatenate([np.linspace(1, 0.1, 46), np.geomspace(0.085, 1e-3, 14)])
+        self._grid = top * _GRID
         self._shapes = [model.first_shape()[1]] * len(self._grid)
 
     def best(self, check_degree: float, rounds: int) -> _Candidate:
@@ -83,7 +112,7 @@ class _Optimiser:
             last, lam = lam, self._solve(growth, nodes_per_edge(rho) / (1 - self._rate))
             shares = tuple(enumerate(lam.tolist(), 2))
             self._shapes = [self._model.symbol(shares, *sent)[1] for sent in checks]
-            if np.abs(lam - last).max() < 2e-5:
+            if np.abs(lam - last).max() < _SETTLED:
                 break
         return _Candidate(1 / max((growth @ lam).max(), 1e-9), lam, rho)
 
@@ -101,13 +130,13 @@ class _Optimiser:
 
 def _search(optimiser: _Optimiser, low: float, high: float) -> list[_Candidate]:
     """Scans the checks' mean degree, closing in on the best. Whole degrees are tried too, since peaks lie on them."""
-    means = np.geomspace(low, high, 9)
-    for _ in range(3):
-        k = int(np.argmax([optimiser.best(mean, 6).threshold for mean in means]))
+    means = np.geomspace(low, high, _FIRST_MEANS)
+    for _ in range(_SCANS):
+        k = int(np.argmax([optimiser.best(mean, _SCAN_ROUNDS).threshold for mean in means]))
         best, left, right = means[k], means[max(k - 1, 0)], means[min(k + 1, len(means) - 1)]
-        means = np.linspace(left, right, 7)
+        means = np.linspace(left, right, _LATER_MEANS)
     finalists = {best, *(whole for whole in (math.floor(best), math.ceil(best)) if low <= whole <= high)}
-    return [optimiser.best(mean, 40) for mean in sorted(finalists)]
+    return [optimiser.best(mean, _FINAL_ROUNDS) for mean in sorted(finalists)]
 
 
 def _two_degrees(mean: float) -> Shares:

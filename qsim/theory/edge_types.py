@@ -1,14 +1,13 @@
 """The flow through a protograph, with a distribution for each type of edge."""
 
 import math
-from collections import defaultdict
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from qsim.model.partition import equitable_partition
 from qsim.model.protograph import Protograph
+from qsim.theory.circuit import Circuit
 from qsim.theory.flows import GRID, Flow, State
 from qsim.theory.recursion import SetModel
 
@@ -28,7 +27,8 @@ class EdgeTypes(NamedTuple):
 
 
 def edge_types(protograph: Protograph) -> EdgeTypes:
-    table, punctured = protograph.table, np.array(protograph.punctured, np.int64)
+    table = protograph.table
+    punctured = np.array(protograph.punctured, np.int64)
     rows, columns = (each.repeat(table[table > 0]) for each in table.nonzero())
     checks, symbols = equitable_partition(len(table), table.shape[1], rows, columns, punctured) or ((), ())
     heights, widths = np.bincount(checks), np.bincount(symbols)
@@ -36,56 +36,14 @@ def edge_types(protograph: Protograph) -> EdgeTypes:
     row, column = np.divmod(pairs, len(widths))
     stored = ~np.isin(np.arange(len(widths)), np.take(symbols, punctured))
     return EdgeTypes(
-        row, column, counts // heights[row], counts // widths[column], counts / counts.sum(), stored, np.array(symbols)
+        row=row,
+        column=column,
+        at_check=counts // heights[row],
+        at_symbol=counts // widths[column],
+        shares=counts / counts.sum(),
+        stored=stored,
+        column_of=np.array(symbols),
     )
-
-
-class _Circuit:
-    """For each type of edge, combines all of its node's other inputs, a whole level of nodes at a time.
-
-    The first slots hold the inputs by edge type, and the next ones what each node starts from. The second operand
-    is always an input, since a model can add those faster than arbitrary sums.
-    """
-
-    def __init__(self, node: np.ndarray, counts: np.ndarray, starts_neutral: bool) -> None:
-        types = len(node)
-        self._depths = [0] * (types + node.max() + 1)
-        self._steps: dict[int, list[tuple[int, int, int]]] = defaultdict(list)
-        self._neutral = range(types, len(self._depths)) if starts_neutral else range(0)
-        self.outputs, self.totals = np.zeros(types, np.int64), np.zeros(node.max() + 1, np.int64)
-        for each in range(len(self.totals)):
-            own = np.flatnonzero(node == each).tolist()
-            self._leave_one_out(self._extended(types + each, np.repeat(own, counts[own] - 1).tolist()), own)
-            if not starts_neutral:
-                self.totals[each] = self._extended(self.outputs[own[0]], own[:1])
-        self._levels = [np.array(steps).T for _, steps in sorted(self._steps.items())]
-
-    def _extended(self, slot: int, inputs: list[int]) -> int:
-        for each in inputs:
-            if slot in self._neutral:
-                slot = each
-                continue
-            self._depths.append(self._depths[slot] + 1)
-            self._steps[self._depths[-1]].append((len(self._depths) - 1, slot, each))
-            slot = len(self._depths) - 1
-        return slot
-
-    def _leave_one_out(self, slot: int, inputs: list[int]) -> None:
-        if len(inputs) == 1:
-            self.outputs[inputs[0]] = slot
-            return
-        left, right = inputs[: len(inputs) // 2], inputs[len(inputs) // 2 :]
-        self._leave_one_out(self._extended(slot, right), left)
-        self._leave_one_out(self._extended(slot, left), right)
-
-    def run(
-        self, combine: Callable[[np.ndarray, np.ndarray], np.ndarray], inputs: np.ndarray, starts: np.ndarray
-    ) -> np.ndarray:
-        slots = np.empty((len(self._depths), *inputs.shape[1:]), inputs.dtype)
-        slots[: len(inputs)], slots[len(inputs) : len(inputs) + len(self.totals)] = inputs, starts
-        for targets, firsts, seconds in self._levels:
-            slots[targets] = combine(slots[firsts], slots[seconds])
-        return slots
 
 
 class _Heard(NamedTuple):
@@ -98,23 +56,31 @@ class _Heard(NamedTuple):
 class TypedFlow(Flow):
     """A punctured column starts as the whole field. Success means that every symbol is resolved."""
 
-    rough_tolerance, tolerance, calm_steps, resolution, margin, patience = 1e-5, 2e-8, 4, 3e-3, 2e-5, 2000
+    # A step costs far more than for one type of edge, and the types settle at different speeds.
+    tolerance = 2e-8
+    calm_steps = 4
     most_steps = 600
+    resolution = 3e-3
+    margin, patience = 2e-5, 2000
     model: SetModel
 
     def __init__(self, model: SetModel, types: EdgeTypes) -> None:
         super().__init__(model)
-        self._types, self._stored = types, types.stored[types.column]
-        self._checks = _Circuit(types.row, types.at_check, starts_neutral=True)
-        self._symbols = _Circuit(types.column, types.at_symbol, starts_neutral=False)
+        self._types = types
+        self._stored = types.stored[types.column]  # for each type of edge
+        self._checks = Circuit(types.row, types.at_check, starts_neutral=True)
+        self._symbols = Circuit(types.column, types.at_symbol, starts_neutral=False)
         lasting, is_stuck = _lasting_messages(types)
         self._hopeless = is_stuck or not _punctured_clear(types)
+        # The weights of the types in x; and of those among them that eps acts on.
         self._watched = _normalised(types.shares * ~lasting)
         self._steered = _normalised(self._watched * self._stored)
         self.grid = GRID if model.noisy else np.concatenate([GRID, _TAIL])
-        self.settling, self.most_dips = 25 + 3 * int(types.row.max()), 1 if model.noisy else 3
+        self.settling = 25 + 3 * int(types.row.max())  # a change needs time to run through all the rows
+        self.most_dips = 1 if model.noisy else 3
 
     def _reads(self) -> np.ndarray:
+        """What each column starts from: an erased symbol's set, or the whole field."""
         return self.model.erased_and_whole()[np.where(self._types.stored, 0, 1)]
 
     def _state(self, eps: float, if_erased: np.ndarray, heard: _Heard | None) -> State:
@@ -157,9 +123,8 @@ class TypedFlow(Flow):
 
     def symbol_error_rates(self, state: State) -> np.ndarray:
         sets = self._reads() if state.to_symbols is None else self.model.after_meeting(state.to_symbols.sets)
-        return (self.model.unresolved(sets) * np.where(self._types.stored, min(state.eps, 1.0), 1.0))[
-            self._types.column_of
-        ]
+        erased = np.where(self._types.stored, min(state.eps, 1.0), 1.0)
+        return (self.model.unresolved(sets) * erased)[self._types.column_of]
 
 
 def _normalised(weights: np.ndarray) -> np.ndarray:
@@ -171,20 +136,24 @@ def _lasting_messages(types: EdgeTypes) -> tuple[np.ndarray, bool]:
 
     A symbol of degree 1 starts them: it hears nothing from any other check.
     """
-    lasting, before = np.zeros(len(types.row), bool), -1
-    while before < (before := lasting.sum()):
-        clearing = _others(types.row, types.at_check, lasting) == 0
-        lasting = _others(types.column, types.at_symbol, clearing) == 0
-    return lasting, not np.bincount(types.column, clearing).all()
+    lasting = np.zeros(len(types.row), bool)
+    while True:
+        clearing = _others(types.row, types.at_check, lasting) == 0  # messages to symbols that can be resolved
+        more = _others(types.column, types.at_symbol, clearing) == 0
+        if (more == lasting).all():
+            return lasting, not np.bincount(types.column, clearing).all()
+        lasting = more
 
 
 def _punctured_clear(types: EdgeTypes) -> bool:
     """Whether the punctured symbols are resolved at eps = 0."""
-    unknown, before = ~types.stored[types.column], len(types.row) + 1
-    while before > (before := unknown.sum()):
+    unknown = ~types.stored[types.column]
+    while True:
         clearing = _others(types.row, types.at_check, unknown) == 0
-        unknown = unknown & (_others(types.column, types.at_symbol, clearing) == 0)
-    return bool((types.stored | (np.bincount(types.column, clearing) > 0)).all())
+        fewer = unknown & (_others(types.column, types.at_symbol, clearing) == 0)
+        if (fewer == unknown).all():
+            return bool((types.stored | (np.bincount(types.column, clearing) > 0)).all())
+        unknown = fewer
 
 
 def _others(node: np.ndarray, counts: np.ndarray, marked: np.ndarray) -> np.ndarray:

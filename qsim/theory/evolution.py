@@ -1,5 +1,7 @@
 """Density evolution at a given erasure probability, iteration by iteration."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -8,24 +10,40 @@ from numpy.typing import NDArray
 
 from qsim.model.channel import Channel
 from qsim.model.code import Code
-from qsim.model.protograph import AnyEnsemble
+from qsim.model.ensemble import Ensemble
+from qsim.model.protograph import Protograph
 from qsim.support.errors import probability, whole_number
 from qsim.theory.flows import Flow, State
 from qsim.theory.models import build_flow, model_name
 from qsim.theory.structure import ensemble_and_poly
 
 MAX_ITERATIONS = 100_000
-_SAMPLED_ITERATIONS = 400
-_RESOLVED = 1e-13
+_SAMPLED_ITERATIONS = 400  # a sample never stops changing, so its evolution ends by a count
+_RESOLVED_MESSAGES, _RESOLVED_SYMBOLS = 1e-13, 1e-9  # unresolved shares that count as none
+_NO_CHANGE, _STILL_STEPS = 1e-11, 4  # a fixed point: so small a relative change, so many times in a row
 
 
 @dataclass(frozen=True, eq=False)
 class Evolution:
-    """Row l is the state after l flooding iterations, and column m - 1 is the chance that a message has size m.
+    """The course of density evolution. Row l of each array is the state after l flooding iterations.
 
-    `to_checks` is the paper's z and `to_symbols` its w; at l = 0 the checks have said nothing, which is the whole
-    field. `ser` is the fraction of unresolved symbols; its last value is the residual symbol error rate.
-    For a protograph these are means over all edges and symbols, and `ser_by_column` has each column's own.
+    Attributes
+    ----------
+    model : str
+    eps : float
+    to_checks, to_symbols : ndarray of float
+        Column m - 1 is the chance that a message has size m: the paper's z and w. At l = 0 the checks have said
+        nothing, which is the whole field. For a protograph these are means over all edges.
+    ser : ndarray of float
+        The fraction of unresolved symbols. Its last value is the residual symbol error rate.
+    ser_by_column : ndarray of float or None
+        The same for each column of a protograph.
+
+    Examples
+    --------
+    >>> evolution = qsim.density_evolution(qsim.Ensemble.regular(3, 6), qsim.QPEC(4, 3), 0.25, iterations=2)
+    >>> evolution.to_checks[0].round(2).tolist()
+    [0.75, 0.0, 0.25, 0.0]
     """
 
     model: str
@@ -37,17 +55,47 @@ class Evolution:
 
 
 def density_evolution(
-    ensemble: AnyEnsemble | Code, channel: Channel, eps: float, model: str | None = None, *,
-    iterations: int | None = None, poly: int | None = None, seed: int = 0,
-) -> Evolution:  # fmt: skip
-    """Runs for `iterations` or, by default, until nothing changes. The ensembles and models are those of `threshold`.
+    ensemble: Ensemble | Protograph | Code,
+    channel: Channel,
+    eps: float,
+    model: str | None = None,
+    *,
+    iterations: int | None = None,
+    poly: int | None = None,
+    seed: int = 0,
+) -> Evolution:
+    """Follow the distribution of the messages in an infinitely long code, iteration by iteration.
 
-    >>> from qsim import QPEC, Ensemble
-    >>> round(float(density_evolution(Ensemble.regular(3, 6), QPEC(2, 2), 0.45).ser[-1]), 4)
+    Parameters
+    ----------
+    ensemble : Ensemble, Protograph or Code
+        A code stands for its protograph or, if it has none, for its degree profile.
+    channel : Channel
+    eps : float
+        The erasure probability.
+    model : str, optional
+        "exact" follows whole sets, and is the default up to q = 16. "sampled" does so on a sample, and is the default
+        above. "enumerated", "balls", "union", "min" and "max" are the paper's recursions over sizes.
+    iterations : int, optional
+        By default, until nothing changes.
+    poly : int, optional
+        The field's polynomial, as base-p digits. By default that of `Field`.
+    seed : int, default 0
+        Of the "sampled" model.
+
+    Returns
+    -------
+    Evolution
+        For each iteration, the sizes of the messages `to_checks` and `to_symbols`, and the symbol error rate `ser`.
+
+    Examples
+    --------
+    >>> round(float(qsim.density_evolution(qsim.Ensemble.regular(3, 6), qsim.QPEC(2, 2), 0.45).ser[-1]), 4)
     0.3159
     """
     ensemble, poly = ensemble_and_poly(ensemble, channel, poly)
-    name, eps = model_name(channel, model, ensemble), probability("eps", eps)
+    name = model_name(channel, model, ensemble)
+    eps = probability("eps", eps)
     if iterations is not None:
         iterations = whole_number("iterations", iterations, 0, MAX_ITERATIONS)
     return evolve(build_flow(name, ensemble, channel, poly, seed), name, eps, iterations)
@@ -56,17 +104,32 @@ def density_evolution(
 def evolve(flow: Flow, name: str, eps: float, iterations: int | None) -> Evolution:
     rows = [(*flow.sizes(state), flow.symbol_error_rates(state)) for state in states(flow, eps, iterations)]
     to_checks, to_symbols, rates = (np.array(column) for column in zip(*rows, strict=True))
-    return Evolution(name, eps, to_checks, to_symbols, rates.mean(axis=1), rates if rates.shape[1] > 1 else None)
+    return Evolution(
+        model=name,
+        eps=eps,
+        to_checks=to_checks,
+        to_symbols=to_symbols,
+        ser=rates.mean(axis=1),
+        ser_by_column=rates if rates.shape[1] > 1 else None,
+    )
 
 
 def states(flow: Flow, eps: float, iterations: int | None) -> Iterator[State]:
-    """From the channel's own sets on."""
-    state, still = flow.first(eps), 0
+    """From the channel's own sets on; without a number of iterations, until nothing changes."""
+    most = MAX_ITERATIONS if iterations is None else iterations
+    if iterations is None and flow.model.noisy:
+        most = _SAMPLED_ITERATIONS * flow.settling // Flow.settling
+    state = flow.first(eps)
     yield state
-    most = _SAMPLED_ITERATIONS * flow.settling // Flow.settling if flow.model.noisy else MAX_ITERATIONS
-    for _ in range(most if iterations is None else iterations):
-        last, state = state.x, flow.step(state, eps)
+    still = 0
+    for _ in range(most):
+        last_x = state.x
+        state = flow.step(state, eps)
         yield state
-        still = still + 1 if abs(last - state.x) <= 1e-11 * state.x else 0
-        if iterations is None and ((state.x < _RESOLVED and flow.symbol_error_rates(state).max() < 1e-9) or still == 4):
+        still = still + 1 if abs(last_x - state.x) <= _NO_CHANGE * state.x else 0
+        if iterations is None and (still == _STILL_STEPS or _is_resolved(flow, state)):
             return
+
+
+def _is_resolved(flow: Flow, state: State) -> bool:
+    return state.x < _RESOLVED_MESSAGES and flow.symbol_error_rates(state).max() < _RESOLVED_SYMBOLS

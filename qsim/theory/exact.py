@@ -8,12 +8,12 @@ from scipy import sparse
 
 from qsim.model.channel import Channel, outcomes
 from qsim.model.field import Field
-from qsim.theory.orbits import orbits_of
+from qsim.theory.orbits import Orbits, orbits_of
 from qsim.theory.recursion import SetModel, completed, unresolved_part
 
 _MOST_PRODUCTS = 2**21  # that are held at once
-_NEGLIGIBLE = 1e-14
-_DENSE_CELLS = 2**16
+_NEGLIGIBLE = 1e-14  # a chance that rounding would lose anyway
+_DENSE_CELLS = 2**16  # a smaller matrix multiplies faster if it is dense
 
 
 class ExactModel(SetModel):
@@ -21,44 +21,32 @@ class ExactModel(SetModel):
 
     def __init__(self, channel: Channel, field: Field) -> None:
         super().__init__(channel)
-        ways = outcomes(channel)
-        self.orbits = orbits = orbits_of(field, all(way.members is None for way in ways))
-        erased = np.zeros(len(orbits.counts))
-        for way in ways:
-            if way.members is None:
-                erased += way.share * orbits.of_sizes(np.eye(field.q)[way.size - 1])
-            else:
-                erased[orbits.class_of[sum(1 << x for x in way.members) >> 1]] += way.share
-        self._reads = np.array([[0, *erased[1:]], np.arange(len(erased)) == len(erased) - 1], np.float64)
-        forward, inverse = orbits.containment
-        holds = forward @ erased
-        inside = np.flatnonzero(holds)  # an erased symbol's set stays within these classes
-        self._erased_holds, self._to_holds, self._from_holds = (
-            holds[inside],
-            forward[inside],
-            inverse[:, inside].tocsc(),
-        )
+        treats_sets_alike = all(outcome.members is None for outcome in outcomes(channel))
+        self.orbits = orbits_of(field, treats_sets_alike)
+        erased = _erased_classes(channel, self.orbits)
+        whole_field = np.arange(len(erased)) == len(erased) - 1
+        self._reads = np.array([[0, *erased[1:]], whole_field], np.float64)
+        forward, inverse = self.orbits.containment
         self._forward, self._inverse = _dense_if_small(forward), _dense_if_small(inverse)
+        holds = forward @ erased  # the chance that an erased symbol's set contains each class's leader
+        inside = np.flatnonzero(holds)  # its set stays within these classes
+        self._erased_holds = holds[inside]
+        self._to_holds = forward[inside]
+        self._from_holds = inverse[:, inside].tocsc()
         # Symbols send only subsets of the channel's sets, so only those are ever added.
         self._addends = inside[1:]
-        tables = [orbits.sums(addend).tocoo() for addend in self._addends]
-        keys = [table.row.astype(np.int64) * len(erased) + table.col for table in tables]
-        used = np.zeros(len(erased) ** 2, bool)
-        for key in keys:
-            used[key] = True
-        # All the tables share one pattern, so that mixing them by a shape is a single product.
-        self._mixed = sparse.csr_array(used.reshape(len(erased), -1), dtype=np.float64)
-        places, starts = np.cumsum(used, dtype=np.int32) - 1, np.cumsum([0, *map(len, keys)])
-        parts = np.concatenate([table.data for table in tables]), places[np.concatenate(keys)], starts
-        self._tables = sparse.csc_array(parts, shape=(self._mixed.nnz, len(tables)))
+        self._mixed, self._tables = _sum_tables(self.orbits, self._addends)
 
     def add(self, shape: np.ndarray, counts: np.ndarray) -> np.ndarray:
-        self._mixed.data = self._tables @ shape[self._addends]
-        total, partial, more = counts[1] * shape, shape, counts[::-1].cumsum()[::-1]
+        self._mixed.data = self._tables @ shape[self._addends]  # now it adds one set of this shape
+        at_least = counts[::-1].cumsum()[::-1]
+        partial = shape  # the sum of k sets, unless that is the whole field
+        total = counts[1] * partial
         for k in range(2, len(counts)):
-            if more[k] * partial.sum() < _NEGLIGIBLE:  # more terms are unlikely, or give the whole field
+            if at_least[k] * partial.sum() < _NEGLIGIBLE:  # more terms are unlikely, or give the whole field
                 break
-            total += counts[k] * (partial := self._mixed @ partial)
+            partial = self._mixed @ partial
+            total += counts[k] * partial
         return completed(total)
 
     def intersect(self, shape: np.ndarray | None, counts: np.ndarray) -> tuple[float, np.ndarray]:
@@ -117,6 +105,35 @@ class ExactModel(SetModel):
 
     def shapes(self, batch: np.ndarray) -> np.ndarray:
         return batch
+
+
+def _erased_classes(channel: Channel, orbits: Orbits) -> np.ndarray:
+    """The chance of each class, for an erased symbol's set."""
+    chances = np.zeros(len(orbits.counts))
+    for outcome in outcomes(channel):
+        if outcome.members is None:
+            chances += outcome.share * orbits.of_sizes(np.eye(channel.q)[outcome.size - 1])
+        else:
+            mask = sum(1 << x for x in outcome.members)
+            chances[orbits.class_of[mask >> 1]] += outcome.share
+    return chances
+
+
+def _sum_tables(orbits: Orbits, addends: np.ndarray) -> tuple[Any, Any]:
+    """One sparse pattern for the tables of sums with all the addends; and each table's entries in it, as a column.
+
+    Mixing the tables by a shape is then a single product.
+    """
+    classes = len(orbits.counts)
+    tables = [orbits.sums(addend).tocoo() for addend in addends]
+    cells = np.concatenate([table.row.astype(np.int64) * classes + table.col for table in tables])
+    is_used = np.zeros(classes**2, bool)
+    is_used[cells] = True
+    pattern = sparse.csr_array(is_used.reshape(classes, classes), dtype=np.float64)
+    places = np.cumsum(is_used, dtype=np.int32) - 1
+    entries = np.concatenate([table.data for table in tables])
+    starts = np.cumsum([0, *(table.nnz for table in tables)])
+    return pattern, sparse.csc_array((entries, places[cells], starts), shape=(pattern.nnz, len(tables)))
 
 
 def _dense_if_small(matrix: Any) -> Any:

@@ -14,7 +14,15 @@ from qsim.theory.flows import Flow
 
 _UNSETTLED = 1e-6  # a change a step that is still this large in the end means that the iteration does not converge
 _SWINGING = 1e-3  # and so do changes this large that do not shrink
-_REPEATS = 12
+_SWING_STEPS = 40  # two stretches of so many steps are compared for that
+_FAR_ABOVE_ONE = 5.0  # an eps(x) beyond this need not settle, since no threshold lies there
+_CEILING = 10.0  # stands for any higher eps(x) in a fit
+_RIVAL_DIP = 0.02  # a dip that the grid shows this much above the best may still reach below it
+_SAMPLED_MARGIN = 6e-3  # of the threshold: a sample cannot confirm one from closer below
+_SAMPLED_PATIENCE, _SAMPLED_STALL, _STALL = 1500, 100, 3  # steps in all; and without a new low, sampled or not
+_FIRST_DROP, _DROP_GROWTH = 1e-3, 8  # of the steps down from a threshold that plain iteration does not confirm
+_FIT_PLACES, _FIT_STEPS = 9, 15  # for the place of a sampled minimum
+_REPEATS, _REPEAT_STEPS = 12, 25  # for its height
 
 
 class Curve:
@@ -29,45 +37,65 @@ class Curve:
         return 1 / self.state.eps
 
     def eps(self, x: float, tolerance: float = 0.0, steps: int = 5) -> float:
-        """For a sampled model, the mean over `steps` steps; otherwise the limit."""
-        if self.flow.model.noisy:
-            inverse = float(np.mean([self._step(x) for _ in range(self.flow.settling + steps)][-steps:]))
-            return 1 / inverse if inverse else math.inf
-        inverse, calm, changes = self._step(x), 0, []
-        for step in range(1, self.flow.most_steps + 1):
+        """For a sampled model, the mean over `steps` steps; otherwise the limit. Infinite if there is none."""
+        inverse = self._mean_inverse(x, steps) if self.flow.model.noisy else self._settled_inverse(x, tolerance)
+        return 1 / inverse if inverse else math.inf
+
+    def _mean_inverse(self, x: float, steps: int) -> float:
+        inverses = [self._step(x) for _ in range(self.flow.settling + steps)]
+        return float(np.mean(inverses[-steps:]))
+
+    def _settled_inverse(self, x: float, tolerance: float) -> float:
+        inverse = self._step(x)
+        changes: list[float] = []
+        calm = 0
+        while calm < self.flow.calm_steps and len(changes) < self.flow.most_steps and not _swings(changes):
             last, inverse = inverse, self._step(x)
-            calm = calm + 1 if abs(inverse - last) <= tolerance * inverse or max(inverse, last) < 0.2 else 0
             changes.append(abs(inverse - last))
-            swings = step % 80 == 0 and max(changes[-40:]) > max(_SWINGING, 0.9 * max(changes[-80:-40]))
-            if calm == self.flow.calm_steps or swings:
-                break
-        return 1 / inverse if inverse and (calm or abs(inverse - last) < _UNSETTLED) else math.inf
+            is_calm = changes[-1] <= tolerance * inverse or max(inverse, last) < 1 / _FAR_ABOVE_ONE
+            calm = calm + 1 if is_calm else 0
+        return inverse if calm or changes[-1] < _UNSETTLED else 0.0
+
+
+def _swings(changes: list[float]) -> bool:
+    if not changes or len(changes) % (2 * _SWING_STEPS):
+        return False
+    earlier, lately = max(changes[-2 * _SWING_STEPS : -_SWING_STEPS]), max(changes[-_SWING_STEPS:])
+    return lately > max(_SWINGING, 0.9 * earlier)
 
 
 def find_threshold(flow: Flow) -> tuple[float, float]:
     """The threshold, and its standard error if the model is sampled."""
     high, error = least_eps(flow)
-    margin = (6e-3 * high + 3 * error) if flow.model.noisy else flow.margin
+    margin = (_SAMPLED_MARGIN * high + 3 * error) if flow.model.noisy else flow.margin
     if high <= margin or decodes(flow, high - margin):
         return high, error
-    low, step = high - margin, max(margin, 1e-3)
-    while low > 0 and not decodes(flow, low := max(0.0, low - step)):
-        high, step = low, 8 * step
+    low = high - margin
+    drop = max(margin, _FIRST_DROP)
+    while low > 0:
+        low = max(0.0, low - drop)
+        if decodes(flow, low):
+            break
+        high = low
+        drop *= _DROP_GROWTH
     while high - low > 2 * margin:
         middle = (low + high) / 2
         low, high = (middle, high) if decodes(flow, middle) else (low, middle)
-    return (low + high) / 2 if low else 0.0, margin / 2 if flow.model.noisy else 0.0
+    threshold = (low + high) / 2 if low else 0.0
+    return threshold, margin / 2 if flow.model.noisy else 0.0
 
 
 def decodes(flow: Flow, eps: float) -> bool:
     """Whether plain density evolution keeps falling, down to where only stability matters."""
-    least, since = math.inf, 0
-    for state in states(flow, eps, 1500 if flow.model.noisy else flow.patience):
+    patience, stall = (_SAMPLED_PATIENCE, _SAMPLED_STALL) if flow.model.noisy else (flow.patience, _STALL)
+    least = math.inf
+    since = 0  # the last new low
+    for state in states(flow, eps, patience):
         if state.x < flow.grid[-1]:
             break
         since = 0 if state.x < least * (1 - 1e-8) else since + 1
         least = min(least, state.x)
-        if since > (100 if flow.model.noisy else 3):
+        if since > stall:
             return False
     return True
 
@@ -77,7 +105,9 @@ def least_eps(flow: Flow) -> tuple[float, float]:
     best, error = min(1.0, flow.stability_limit()), 0.0
     if best == 0:
         return best, error
-    curve, grid, values, visited = Curve(flow), flow.grid, [], []
+    curve = Curve(flow)
+    grid = flow.grid
+    values, visited = [], []
     for x in grid:
         values.append(curve.eps(x, flow.rough_tolerance))
         visited.append(curve.state)
@@ -85,7 +115,7 @@ def least_eps(flow: Flow) -> tuple[float, float]:
     padded = np.array([math.inf, *values, math.inf if flow.stability_limit() == math.inf else 0.0])
     dips = np.flatnonzero((padded[1:-1] <= padded[:-2]) & (padded[1:-1] < padded[2:]))
     for k in sorted(dips.tolist(), key=values.__getitem__)[: flow.most_dips]:
-        if values[k] < best + 0.02:
+        if values[k] < best + _RIVAL_DIP:
             curve.state = visited[k]
             refine = _sampled_minimum if flow.model.noisy else _minimum
             best, error = min((best, error), refine(curve, grid[min(k + 1, len(grid) - 1)], grid[max(k - 1, 0)]))
@@ -96,7 +126,7 @@ def _minimum(curve: Curve, low: float, high: float) -> tuple[float, float]:
     from scipy.optimize import minimize_scalar
 
     def height(x: float) -> float:
-        return min(10.0, curve.eps(x, curve.flow.tolerance))
+        return min(_CEILING, curve.eps(x, curve.flow.tolerance))
 
     found = minimize_scalar(
         height, bounds=(low, high), method="bounded", options={"xatol": curve.flow.resolution * high}
@@ -106,8 +136,8 @@ def _minimum(curve: Curve, low: float, high: float) -> tuple[float, float]:
 
 def _sampled_minimum(curve: Curve, low: float, high: float) -> tuple[float, float]:
     """Finds the place by a fit, and then measures there afresh: the least of noisy values would be biased low."""
-    places, fine = np.linspace(high, low, 9), np.linspace(low, high, 201)
-    values = np.minimum([curve.eps(x, steps=15) for x in places], 10)
+    places, fine = np.linspace(high, low, _FIT_PLACES), np.linspace(low, high, 201)
+    values = np.minimum([curve.eps(x, steps=_FIT_STEPS) for x in places], _CEILING)
     x = fine[np.polynomial.Polynomial.fit(places, values, 3)(fine).argmin()]
-    repeats = np.minimum([curve.eps(x, steps=25) for _ in range(_REPEATS)], 10)
+    repeats = np.minimum([curve.eps(x, steps=_REPEAT_STEPS) for _ in range(_REPEATS)], _CEILING)
     return float(repeats.mean()), float(repeats.std(ddof=1)) / math.sqrt(_REPEATS)

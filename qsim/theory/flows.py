@@ -28,7 +28,8 @@ class Flow(ABC):
     """The attributes say how closely its fixed points can be followed in a reasonable time."""
 
     grid = GRID  # the values of x at which to look for them
-    rough_tolerance, tolerance, calm_steps = 1e-5, 1e-10, 1  # eps(x) has settled once it changes so little, so often
+    rough_tolerance, tolerance = 1e-5, 1e-10  # eps(x) has settled once it changes so little: on the grid, and at a dip
+    calm_steps = 1  # in a row
     most_steps = 3000  # for that
     resolution = 1e-4  # of the x at which eps(x) is least
     settling = 10  # the steps that sampled messages take to forget a nearby x

@@ -12,6 +12,11 @@ from qsim.theory.fixed_points import Curve, find_threshold
 from qsim.theory.models import build_flow, model_name
 from qsim.theory.structure import ensemble_of, why_no_prediction
 
+_LEAST_THRESHOLD = 1e-3  # a lower one says nothing of where a finite code's waterfall lies
+_USUAL_SHARE = 0.85  # of the capacity limit, for a guess
+_CURVE_POINTS, _SAMPLED_POINTS = 300, 60  # and a third as many for a protograph, whose steps are slow
+_DRAWING_TOLERANCE = 1e-6
+
 
 class Prediction(NamedTuple):
     """The threshold, and the residual symbol error rate `ser` at each `eps` above it."""
@@ -29,16 +34,22 @@ def threshold_of(ensemble: AnyEnsemble, channel: Channel, poly: int) -> float:
 def waterfall_of(code: Code, channel: Channel) -> float:
     """The threshold or, where none above 0 is predicted, a guess from capacity."""
     predicted = 0.0 if why_no_prediction(code) else threshold_of(ensemble_of(code), channel, code.field.poly)
-    return predicted if predicted > 1e-3 else 0.85 * channel.capacity_limit(code.design_rate)
+    return predicted if predicted > _LEAST_THRESHOLD else _USUAL_SHARE * channel.capacity_limit(code.design_rate)
 
 
 def predict(ensemble: AnyEnsemble, channel: Channel, poly: int) -> Prediction:
     """Walks down the curve of fixed points. The decoder stops at the highest one, so only new lows count."""
     flow = build_flow(model_name(channel, None), ensemble, channel, poly)
-    curve, points, lowest = Curve(flow), [], np.inf
-    count = (60 if flow.model.noisy else 300) // (3 if isinstance(ensemble, Protograph) else 1)
+    count = _SAMPLED_POINTS if flow.model.noisy else _CURVE_POINTS
+    if isinstance(ensemble, Protograph):
+        count //= 3
+    curve = Curve(flow)
+    lowest = np.inf
+    points = []
     for x in np.linspace(1, 0, count, endpoint=False) ** 2:
-        if (eps := curve.eps(x, 1e-6)) < lowest:
-            points.append((lowest := eps, flow.symbol_error_rates(curve.state._replace(eps=eps)).mean()))
+        eps = curve.eps(x, _DRAWING_TOLERANCE)
+        if eps < lowest:
+            lowest = eps
+            points.append((eps, flow.symbol_error_rates(curve.state._replace(eps=eps)).mean()))
     erasures, rates = np.array(points[::-1]).reshape(-1, 2).T
     return Prediction(threshold_of(ensemble, channel, poly), erasures, rates)

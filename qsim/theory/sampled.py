@@ -50,12 +50,11 @@ class SampledModel(SetModel):
         return np.bincount(sizes - 1, minlength=self.channel.q) / len(shape)
 
     def erased_and_whole(self) -> np.ndarray:
-        (stays, sets), batch = self.first_shape(), np.zeros(2, self._row)
+        stays, sets = self.first_shape()
+        batch = np.zeros(2, self._row)
         batch["share"] = stays, 1
-        batch["sets"][0], batch["sets"][1] = (
-            np.resize(sets, batch["sets"][0].shape),
-            pack(np.ones(self.channel.q, bool)),
-        )
+        batch["sets"][0] = np.resize(sets, batch["sets"][0].shape)
+        batch["sets"][1] = pack(np.ones(self.channel.q, bool))
         return batch
 
     def _combined(self, kernel: Callable[..., None], first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from qsim.theory.exact import ExactModel
 from qsim.theory.recursion import Model, ModelError, channel_sizes, completed, unresolved_part
 from qsim.theory.sumsets import Summary, extended, modelled_sizes, saturation
 
-_MAX_TABLE = 30_000_000
+_MAX_TABLE = 30_000_000  # entries of P_m, which take 240 MB
 
 
 class SizeModel(Model):
@@ -91,6 +91,7 @@ class FormulaModel(SizeModel):
 
 
 def _encode(tuples: Summary) -> np.ndarray:
+    """Each tuple as one number. A size takes 9 bits."""
     return tuples.product << 18 | tuples.lower << 9 | tuples.largest
 
 

@@ -1,5 +1,7 @@
 """The paper's five forms of P_m, the distribution of a sumset's size given the sizes of its terms."""
 
+from __future__ import annotations
+
 import functools
 import math
 from collections.abc import Sequence
@@ -26,8 +28,24 @@ class Summary(NamedTuple):
 
 
 def sumset_distribution(sizes: Sequence[int], q: int, model: str = "enumerated") -> NDArray[np.float64]:
-    """P_m for m = 1..q: counted exactly (`enumerated`), bounded (`min`, `max`) or approximated (`balls`, `union`).
+    """Give the distribution of the size of a sumset of random sets.
 
+    Parameters
+    ----------
+    sizes : sequence of int
+        Of the sets.
+    q : int
+        The field size.
+    model : {"enumerated", "min", "max", "balls", "union"}, default "enumerated"
+        Counted exactly, up to q = 16; bounded from below or above; or approximated in one of two ways.
+
+    Returns
+    -------
+    ndarray of float
+        P_m, for m from 1 to q.
+
+    Examples
+    --------
     >>> sumset_distribution([2, 2], 5).tolist()
     [0.0, 0.0, 0.5, 0.5, 0.0]
     """
@@ -42,7 +60,9 @@ def sumset_distribution(sizes: Sequence[int], q: int, model: str = "enumerated")
 
 def saturation(model: str, q: int) -> float:
     """The product of sizes from which the model gives the whole field, to within 1e-13."""
-    return math.inf if model == "min" else q if model == "max" else q * (math.log(q) + 30)
+    if model in ("min", "max"):
+        return math.inf if model == "min" else q
+    return q * (math.log(q) + 30)  # so many balls leave a bin empty with the chance e^-30
 
 
 def modelled_sizes(model: str, q: int, tuples: Summary) -> np.ndarray:

@@ -1,11 +1,14 @@
 """Decoding thresholds."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
 from qsim.model.channel import Channel
 from qsim.model.code import Code
-from qsim.model.protograph import AnyEnsemble
+from qsim.model.ensemble import Ensemble
+from qsim.model.protograph import AnyEnsemble, Protograph
 from qsim.support.errors import InputError
 from qsim.theory.fixed_points import find_threshold
 from qsim.theory.models import build_flow, model_name
@@ -14,7 +17,28 @@ from qsim.theory.structure import ensemble_and_poly
 
 @dataclass(frozen=True)
 class Threshold:
-    """`uncertainty` is three standard errors for the `sampled` model, and 0 for the others."""
+    """A decoding threshold, from `threshold` or `design`.
+
+    Attributes
+    ----------
+    ensemble : Ensemble or Protograph
+        What the threshold is of.
+    channel : Channel
+    model : str
+        Of density evolution.
+    threshold : float
+        The largest eps, at most 1, below which infinitely long codes decode.
+    uncertainty : float
+        Three standard errors for the "sampled" model, and 0 for the others.
+    capacity_limit : float
+        The largest eps, at most 1, at which capacity still reaches the design rate.
+
+    Examples
+    --------
+    >>> found = qsim.threshold(qsim.Ensemble.regular(3, 6), qsim.QPEC(2, 2))
+    >>> round(found.threshold, 4), found.capacity_limit
+    (0.4294, 0.5)
+    """
 
     ensemble: Any  # an Ensemble or a Protograph
     channel: Channel
@@ -25,23 +49,50 @@ class Threshold:
 
 
 def threshold(
-    ensemble: AnyEnsemble | Code, channel: Channel, model: str | None = None, *, poly: int | None = None, seed: int = 0
+    ensemble: Ensemble | Protograph | Code,
+    channel: Channel,
+    model: str | None = None,
+    *,
+    poly: int | None = None,
+    seed: int = 0,
 ) -> Threshold:
-    """The largest eps, at most 1, below which density evolution resolves every symbol.
+    """Find the largest eps, at most 1, below which density evolution resolves every symbol.
 
-    For a code it is that of its protograph or, if it has none, of its degree profile; the result holds which.
-    `model` is `exact` (the default up to q = 16), `sampled` (the default above; it uses `seed`), or one of the
-    paper's `enumerated`, `balls`, `union`, `min` and `max`.
+    Parameters
+    ----------
+    ensemble : Ensemble, Protograph or Code
+        A code stands for its protograph or, if it has none, for its degree profile.
+    channel : Channel
+    model : str, optional
+        "exact" follows whole sets, and is the default up to q = 16. "sampled" does so on a sample, and is the default
+        above. "enumerated", "balls", "union", "min" and "max" are the paper's recursions over sizes.
+    poly : int, optional
+        The field's polynomial, as base-p digits. By default that of `Field`.
+    seed : int, default 0
+        Of the "sampled" model.
 
-    >>> from qsim import QPEC, Ensemble
-    >>> round(threshold(Ensemble.regular(3, 6), QPEC(8, 4)).threshold, 4)
+    Returns
+    -------
+    Threshold
+        The `threshold` with its `uncertainty`, the `capacity_limit`, and the `ensemble` and `model` that were used.
+
+    Examples
+    --------
+    >>> round(qsim.threshold(qsim.Ensemble.regular(3, 6), qsim.QPEC(8, 4)).threshold, 4)
     0.5986
     """
     ensemble, poly = ensemble_and_poly(ensemble, channel, poly)
     name = model_name(channel, model, ensemble)
     require_positive_rate(ensemble)
     value, error = find_threshold(build_flow(name, ensemble, channel, poly, seed))
-    return Threshold(ensemble, channel, name, value, 3 * error, channel.capacity_limit(ensemble.rate))
+    return Threshold(
+        ensemble=ensemble,
+        channel=channel,
+        model=name,
+        threshold=value,
+        uncertainty=3 * error,
+        capacity_limit=channel.capacity_limit(ensemble.rate),
+    )
 
 
 def require_positive_rate(ensemble: AnyEnsemble) -> None:

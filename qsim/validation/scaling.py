@@ -3,6 +3,8 @@
 At length n the waterfall is a normal curve of width about 1 / sqrt(n), centred at threshold - beta n^(-2/3).
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,10 +13,12 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from qsim.codes.construct import degree_sequences, length_step, make_code
+from qsim.kernels.tables import NO_LIMIT
 from qsim.model.channel import Channel
 from qsim.model.code import MAX_NODES, Code
+from qsim.model.ensemble import Ensemble
 from qsim.model.field import Field
-from qsim.model.protograph import AnyEnsemble
+from qsim.model.protograph import AnyEnsemble, Protograph
 from qsim.results.intervals import student_factor
 from qsim.results.record import Record
 from qsim.results.store import Store
@@ -27,17 +31,40 @@ from qsim.theory.thresholds import require_positive_rate
 from qsim.validation.sizes import FALSE_ALARM, graph_seed
 
 DEFAULT_LENGTHS = (3700, 11_100, 33_300)
-_GRAPHS = 6
-_FRAMES = {"sliced": 512, "mask": 100}
+_GRAPHS = 6  # of each length; their scatter gives the interval
+_FRAMES = {"sliced": 512, "mask": 100}  # for one fraction: a first batch of either kernel, or a few
+_FIRST_WIDTH = 0.6  # a guess at the waterfall's width, times sqrt(n)
+_BISECTED = 0.1  # of the spread of a frame's erasures: close enough to the centre to begin
+_ATTEMPTS = 12  # at a pair of points on the two slopes
+# In widths from the centre, which are also normal scores of the fraction that stalls:
+_PROBE = 0.7  # where the two points are put
+_ON_SLOPE, _PAST_CENTRE = 2.0, 0.3  # how far out they may lie, and how far on the wrong side
+_TOO_CLOSE = 0.4  # between them, to show a width
+_BEYOND_ONE = 1.5  # a centre this far above eps = 1 counts as none
 _STALLED = 0.05  # a frame has stalled if this share of its erasures remains; less is the error floor
 _NEXT_ORDER = 0.25  # the allowance for terms beyond n^(-2/3), as a share of the extrapolation
 
 
 @dataclass(frozen=True, eq=False)
 class SimulatedThreshold:
-    """The estimate, with a 99.5 % interval from `low` to `high`.
+    """A threshold estimated from simulation alone, by `simulate_threshold` or `validate`.
 
-    `centres[length, graph]` is the eps at which half the frames stall; it is empty if they decode even at eps = 1.
+    Attributes
+    ----------
+    threshold : float
+    low, high : float
+        Its 99.5 % interval.
+    lengths : ndarray of int
+        Of the simulated codes.
+    centres : ndarray of float
+        `centres[length, graph]` is the eps at which half the frames stall. It is empty if they decode even at eps = 1.
+    shift : float
+        The beta of the fit, threshold - beta n^(-2/3).
+
+    Examples
+    --------
+    >>> qsim.simulate_threshold(qsim.Ensemble.regular(3, 6), qsim.QPEC(2, 2), [200, 400]).centres.shape
+    (2, 6)
     """
 
     threshold: float
@@ -49,16 +76,47 @@ class SimulatedThreshold:
 
 
 def simulate_threshold(
-    ensemble: AnyEnsemble, channel: Channel, lengths: Sequence[int] | None = None, *, poly: int | None = None,
-    seed: int = 0, threads: int | None = None,
-) -> SimulatedThreshold:  # fmt: skip
-    """Finds the waterfall's centre on several graphs of each length, and extrapolates to infinite length."""
+    ensemble: Ensemble | Protograph,
+    channel: Channel,
+    lengths: Sequence[int] | None = None,
+    *,
+    poly: int | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+) -> SimulatedThreshold:
+    """Estimate a threshold without density evolution: find the waterfall at several lengths, and extrapolate.
+
+    Parameters
+    ----------
+    ensemble : Ensemble or Protograph
+    channel : Channel
+    lengths : sequence of int, optional
+        At least two. By default about 3,700, 11,100 and 33,300.
+    poly : int, optional
+        The field's polynomial, as base-p digits. By default that of `Field`.
+    seed : int, default 0
+        Of the codes and the frames.
+    threads : int, optional
+        By default, the usable cores.
+
+    Returns
+    -------
+    SimulatedThreshold
+        The `threshold`, its interval from `low` to `high`, and the `centres` that it rests on.
+
+    Examples
+    --------
+    >>> found = qsim.simulate_threshold(qsim.Ensemble.regular(3, 6), qsim.QPEC(2, 2), [500, 2000])
+    >>> found.low < 0.4294 < found.high
+    True
+    """
     require_positive_rate(ensemble)
     lengths = checked_lengths(ensemble, lengths or [fitting_length(ensemble, n) for n in DEFAULT_LENGTHS])
     return Scaling(ensemble, channel, Field(channel.q, poly), seed_number(seed), threads).estimate(lengths)
 
 
 def fitting_length(ensemble: AnyEnsemble, n: int) -> int:
+    """The least length from n on that the ensemble allows."""
     return -(-n // length_step(ensemble)) * length_step(ensemble)
 
 
@@ -75,21 +133,28 @@ class Scaling:
     """`store` collects every point that is simulated on the way."""
 
     def __init__(self, ensemble: AnyEnsemble, channel: Channel, field: Field, seed: int, threads: int | None) -> None:
-        self._ensemble, self._channel, self._field, self._seed, self._threads = ensemble, channel, field, seed, threads
+        self._ensemble = ensemble
+        self._channel = channel
+        self._field = field
+        self._seed = seed
+        self._threads = threads
         self.store = Store(None)
 
     def estimate(self, lengths: list[int]) -> SimulatedThreshold:
-        centres, found = [], None
+        centres: list[np.ndarray] = []
         for k, n in enumerate(lengths):
             codes = [self._code(n, graph) for graph in range(_GRAPHS)]
-            if found is None:
-                centre, width = self._bisect(codes[0]), 0.6 / np.sqrt(n)
+            if k == 0:
+                centre, width = self._bisect(codes[0]), _FIRST_WIDTH / np.sqrt(n)
             else:
-                centre, width = found[0].mean(), found[1] * np.sqrt(lengths[k - 1] / n)
-            found = self._waterfall(codes, centre, width)
-            if found is None:
-                return SimulatedThreshold(1.0, 1.0, 1.0, np.array(lengths), np.zeros((0, _GRAPHS)), 0.0)
-            centres.append(found[0])
+                centre, width = centres[-1].mean(), width * np.sqrt(lengths[k - 1] / n)
+            if (found := self._waterfall(codes, centre, width)) is None:
+                no_centres = np.zeros((0, _GRAPHS))
+                return SimulatedThreshold(
+                    1.0, low=1.0, high=1.0, lengths=np.array(lengths), centres=no_centres, shift=0.0
+                )
+            own_centres, width = found
+            centres.append(own_centres)
         return _extrapolate(np.array(lengths), np.array(centres))
 
     def _code(self, n: int, graph: int) -> Code:
@@ -98,37 +163,40 @@ class Scaling:
     def _stalled(self, codes: list[Code], erasures: list[float]) -> np.ndarray:
         """[code, eps]: the fraction of frames that stall, kept off 0 and 1."""
         tasks = [Task(code, self._channel, round(float(eps), 9)) for code in codes for eps in erasures]
-        fresh = [Record(task, self._seed, kernel := kernel_for(task), 2**62, _FRAMES[kernel]) for task in tasks]
+        kernels = {task: kernel_for(task) for task in tasks}
+        fresh = [Record(task, self._seed, kernels[task], NO_LIMIT, _FRAMES[kernels[task]]) for task in tasks]
         run_plan(Planner(self.store.records.get(each.key, each) for each in fresh), self.store, threads=self._threads)
         fractions = []
         for record in fresh:
-            tally, least = self.store.records[record.key].tally, _STALLED * record.task.eps * record.task.code.n
+            tally = self.store.records[record.key].tally
+            least = _STALLED * record.task.eps * record.task.code.n
             stalled = sum(count for size, count in tally.unresolved.items() if size > least)
             fractions.append((stalled + 0.5) / (tally.frames + 1))
         return np.reshape(fractions, (len(codes), len(erasures)))
 
     def _bisect(self, code: Code) -> float:
         low, high = 0.0, 1.0
-        while high - low > 0.1 * np.sqrt(high / code.n):
+        while high - low > _BISECTED * np.sqrt(high / code.n):
             middle = (low + high) / 2
             low, high = (middle, high) if self._stalled([code], [middle])[0, 0] < 0.5 else (low, middle)
         return (low + high) / 2
 
     def _waterfall(self, codes: list[Code], centre: float, width: float) -> tuple[np.ndarray, float] | None:
         """Each graph's centre and the common width, from a point on either slope. None if it lies beyond eps = 1."""
-        for _ in range(12):
-            high = min(1.0, centre + 0.7 * width)
-            low = max(high - 1.4 * width, high / 4)
+        for _ in range(_ATTEMPTS):
+            high = min(1.0, centre + _PROBE * width)
+            low = max(high - 2 * _PROBE * width, high / 4)
             scores = ndtri(self._stalled(codes, [low, high]))
             below, above = scores.mean(axis=0)
-            if high == 1 and above < -1.5:
+            if high == 1 and above < -_BEYOND_ONE:
                 return None
-            if above - below < 0.4:  # both points are on one plateau, or too close together
-                centre, width = centre - np.clip(below + above, -2, 2) * width, width * 1.5
+            if above - below < _TOO_CLOSE:  # both points are on one plateau, or too close together
+                centre -= np.clip(below + above, -_ON_SLOPE, _ON_SLOPE) * width
+                width *= 1.5
                 continue
             width = (high - low) / (above - below)
             centres = (low + high) / 2 - width * scores.mean(axis=1)
-            if -2 < below < 0.3 and (high == 1 or -0.3 < above < 2):
+            if -_ON_SLOPE < below < _PAST_CENTRE and (high == 1 or -_PAST_CENTRE < above < _ON_SLOPE):
                 return centres, width
             centre = centres.mean()
         raise InputError(f"the simulation shows no waterfall at n = {codes[0].n}; use longer codes")
@@ -141,4 +209,4 @@ def _extrapolate(lengths: np.ndarray, centres: np.ndarray) -> SimulatedThreshold
     margin = student_factor(len(n) - 2, FALSE_ALARM) * np.sqrt(covariance[1, 1])
     margin += _NEXT_ORDER * abs(slope) * n[-1] ** (-2 / 3)
     estimate, low, high = np.clip([limit, limit - margin, limit + margin], 0, 1).tolist()
-    return SimulatedThreshold(estimate, low, high, lengths, centres, float(-slope))
+    return SimulatedThreshold(estimate, low=low, high=high, lengths=lengths, centres=centres, shift=float(-slope))

@@ -20,11 +20,13 @@ from qsim.theory.models import build_flow
 
 DIRECTIONS = ("to checks", "to symbols")
 FALSE_ALARM = 0.005  # the chance that one of the two comparisons rejects a true prediction
-_FRAMES_PER_GRAPH = 2
+_FRAMES_PER_GRAPH = 2  # a further frame tells less than a new graph, but costs less too
 _FEWEST_EDGES = 50  # rarer sizes are too skewed for a t-test
-_CURVATURE = 5
-_MOST_ITERATIONS = 30
-_SAMPLED_RUNS = 8
+_CURVATURE = 5  # the allowance for a finite code's bias, over the variance between frames
+_MOST_ITERATIONS = 30  # in later ones, the frames have drifted apart in timing
+_COLLAPSE = 0.25  # the final collapse begins once only this share of the unresolved messages is left
+_SAMPLED_RUNS, _SAMPLED_EFFORT = 8, 5  # independent predictions, and their populations over the usual one
+_EDGE_BYTES = 100  # of a code that is being made, beside its messages
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,16 +58,24 @@ class SizeComparison:
 
 
 def compare_sizes(
-    ensemble: AnyEnsemble, channel: Channel, field: Field, model: str, eps: float, n: int, graphs: int,
-    iterations: int | None, seed: int, threads: int | None,
-) -> SizeComparison:  # fmt: skip
+    ensemble: AnyEnsemble,
+    channel: Channel,
+    field: Field,
+    model: str,
+    eps: float,
+    n: int,
+    graphs: int,
+    iterations: int | None,
+    seed: int,
+    threads: int | None,
+) -> SizeComparison:
     runs = _predictions(ensemble, channel, field, model, eps, iterations or _MOST_ITERATIONS, seed)
     predictions = np.array([[run.to_checks, run.to_symbols] for run in runs])
     if iterations is None:
         # In the final collapse, frames differ in timing more than in anything else, so the comparison ends before it.
         # Some of a protograph's messages may never be resolved, so its symbols tell.
         unresolved = runs[0].ser if isinstance(ensemble, Protograph) else 1 - runs[0].to_checks[:, 0]
-        iterations = max(1, int((unresolved[1:] > unresolved[0] / 4).sum()))
+        iterations = max(1, int((unresolved[1:] > _COLLAPSE * unresolved[0]).sum()))
         predictions = predictions[:, :, : iterations + 1]
     edges = int(degree_sequences(ensemble, n)[0].sum())
 
@@ -75,10 +85,16 @@ def compare_sizes(
         return np.mean([message_sizes(code, channel, eps, iterations, key) for key in keys], axis=0) / code.edges
 
     with contextlib.ExitStack() as stack:
-        pool = ThreadPoolExecutor(thread_count(threads, int(edges * (100 + 16 * mask_words(field.q)))))
+        pool = ThreadPoolExecutor(thread_count(threads, int(edges * (_EDGE_BYTES + 16 * mask_words(field.q)))))
         stack.callback(pool.shutdown, wait=False, cancel_futures=True)
         per_graph = np.array(list(pool.map(measure, range(graphs))))
-    predicted, variance = predictions.mean(axis=0), per_graph.var(axis=0, ddof=1) / graphs
+    return _compared(n, eps, edges, per_graph, predictions)
+
+
+def _compared(n: int, eps: float, edges: int, per_graph: np.ndarray, predictions: np.ndarray) -> SizeComparison:
+    graphs = len(per_graph)
+    predicted = predictions.mean(axis=0)
+    variance = per_graph.var(axis=0, ddof=1) / graphs
     if len(predictions) > 1:
         variance += predictions.var(axis=0, ddof=1) / len(predictions)
     judged = np.maximum(predicted, per_graph.mean(axis=0)) * edges >= _FEWEST_EDGES
@@ -89,7 +105,8 @@ def compare_sizes(
     # does not cancel one that lags, since the recursion is curved. The second effect grows with their variance.
     between_frames = _FRAMES_PER_GRAPH * per_graph.var(axis=0, ddof=1).max(axis=(0, 2))
     bias = 2 / n + _CURVATURE * between_frames[:, None]
-    return SizeComparison(n, eps, predicted, per_graph, critical * np.sqrt(variance) + bias, judged)
+    margin = critical * np.sqrt(variance) + bias
+    return SizeComparison(n=n, eps=eps, predicted=predicted, per_graph=per_graph, margin=margin, judged=judged)
 
 
 def graph_seed(seed: int, n: int, graph: int) -> int:
@@ -100,7 +117,9 @@ def _predictions(
     ensemble: AnyEnsemble, channel: Channel, field: Field, name: str, eps: float, iterations: int, seed: int
 ) -> list[Evolution]:
     """One prediction or, from the sampled model, several independent ones."""
-    seeds = [graph_seed(seed, 0, run) for run in range(_SAMPLED_RUNS if name == "sampled" else 1)]
+    runs = _SAMPLED_RUNS if name == "sampled" else 1
+    seeds = [graph_seed(seed, 0, run) for run in range(runs)]
     return [
-        evolve(build_flow(name, ensemble, channel, field.poly, each, effort=5), name, eps, iterations) for each in seeds
+        evolve(build_flow(name, ensemble, channel, field.poly, each, effort=_SAMPLED_EFFORT), name, eps, iterations)
+        for each in seeds
     ]

@@ -1,5 +1,7 @@
 """Putting a model of density evolution to the test."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,7 +14,7 @@ from qsim.model.channel.text import channel_to_json
 from qsim.model.code import MAX_NODES
 from qsim.model.ensemble import Ensemble
 from qsim.model.field import Field
-from qsim.model.protograph import AnyEnsemble
+from qsim.model.protograph import AnyEnsemble, Protograph
 from qsim.results.store import Store, writing
 from qsim.support.errors import InputError, log, probability, seed_number, whole_number
 from qsim.support.files import PathLike
@@ -23,12 +25,34 @@ from qsim.validation.scaling import Scaling, SimulatedThreshold, checked_lengths
 from qsim.validation.sizes import SizeComparison, compare_sizes
 
 _DEFAULT_LENGTH = 100_000
+_BELOW_THRESHOLD = 0.95  # for the default eps: decoding is slow there, so that many iterations are compared
+_SHORTEST_PART, _LONGEST_PART = 27, 3  # n over these spans the three lengths of the scaling
+_SHORTEST_LENGTH = 300  # the law is too rough below it
+_WIDEST_BOTTLENECK = 3  # the ratio of the x at its two ends
 _RIVAL = 1.03  # a second bottleneck this close to the threshold spoils finite-length scaling
 
 
 @dataclass(frozen=True, eq=False)
 class Validation:
-    """`threshold_agrees` is None where the scaling law does not hold, and the verdict then rests on the sizes."""
+    """A model of density evolution beside a simulation, from `validate`.
+
+    Attributes
+    ----------
+    prediction : Threshold
+        The model and its threshold.
+    sizes : object
+        The comparison of message sizes, at its `n` and `eps`. Its arrays `predicted`, `measured`, `margin` and `judged`
+        are indexed [to checks or to symbols, iteration, size - 1], and `agrees` sums it up.
+    simulated : SimulatedThreshold
+    threshold_agrees : bool or None
+        None where finite-length scaling does not hold; the verdict then rests on the sizes.
+
+    Examples
+    --------
+    >>> result = qsim.validate(qsim.Ensemble.regular(3, 6), qsim.QPEC(2, 2), n=2000, graphs=4)
+    >>> result.sizes.agrees, result.threshold_agrees
+    (True, True)
+    """
 
     prediction: Threshold
     sizes: SizeComparison
@@ -37,21 +61,63 @@ class Validation:
 
     @property
     def passed(self) -> bool:
+        """Whether neither comparison contradicts the model."""
         return self.sizes.agrees and self.threshold_agrees is not False
 
 
 def validate(
-    ensemble: AnyEnsemble, channel: Channel, model: str | None = None, *, n: int | Sequence[int] | None = None,
-    graphs: int = 24, eps: float | None = None, iterations: int | None = None, poly: int | None = None, seed: int = 0,
-    threads: int | None = None, output: PathLike | None = None,
-) -> Validation:  # fmt: skip
-    """Judges a model by the sizes of messages at each flooding iteration, and by a simulated threshold.
+    ensemble: Ensemble | Protograph,
+    channel: Channel,
+    model: str | None = None,
+    *,
+    n: int | Sequence[int] | None = None,
+    graphs: int = 24,
+    eps: float | None = None,
+    iterations: int | None = None,
+    poly: int | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    output: PathLike | None = None,
+) -> Validation:
+    """Judge a model of density evolution by the simulated sizes of messages, and by a simulated threshold.
 
-    Sizes are measured on `graphs` codes of length `n` (default 100,000) at `eps` (default 95 % of the predicted
-    threshold). The threshold comes from the lengths n/27, n/9 and n/3, or from `n` if that is several lengths.
-    The data is added to the results file `output`.
+    Parameters
+    ----------
+    ensemble : Ensemble or Protograph
+    channel : Channel
+    model : str, optional
+        As for `threshold`.
+    n : int or sequence of int, optional
+        The length at which sizes are measured; by default about 100,000. The threshold comes from the lengths n/27, n/9
+        and n/3, or from those given if there are several.
+    graphs : int, default 24
+        The codes on which sizes are measured.
+    eps : float, optional
+        For the sizes. By default, 95 % of the predicted threshold.
+    iterations : int, optional
+        The flooding iterations to compare. By default, those before the final collapse.
+    poly : int, optional
+        The field's polynomial, as base-p digits. By default that of `Field`.
+    seed : int, default 0
+        Of the codes and the frames.
+    threads : int, optional
+        By default, the usable cores.
+    output : path, optional
+        A results file to add the data to.
+
+    Returns
+    -------
+    Validation
+        Whether the model `passed`, with the `prediction`, the `sizes` and the `simulated` threshold.
+
+    Examples
+    --------
+    >>> qsim.validate(qsim.Ensemble.regular(3, 6), qsim.QPEC(2, 2), n=2000, graphs=4).passed
+    True
     """
-    field, seed, graphs = Field(channel.q, poly), seed_number(seed), whole_number("graphs", graphs, 4, 10_000)
+    field = Field(channel.q, poly)
+    seed = seed_number(seed)
+    graphs = whole_number("graphs", graphs, 4, 10_000)
     longest, lengths = _lengths(ensemble, n)
     iterations = None if iterations is None else whole_number("iterations", iterations, 1, 1000)
     if eps is not None and not probability("eps", eps):
@@ -62,7 +128,7 @@ def validate(
         prediction = threshold(ensemble, channel, model, poly=poly, seed=seed)
         if not prediction.threshold:
             raise InputError(f"the threshold of {ensemble} is 0, so there is none to validate")
-        eps = eps or float(f"{0.95 * prediction.threshold:.4g}")
+        eps = eps or float(f"{_BELOW_THRESHOLD * prediction.threshold:.4g}")
         log.info(f"measuring message sizes on {graphs} codes of length {longest:,} at eps = {eps:g}")
         sizes = compare_sizes(
             ensemble, channel, field, prediction.model, eps, longest, graphs, iterations, seed, threads
@@ -82,24 +148,28 @@ def scaling_holds(ensemble: AnyEnsemble, channel: Channel, poly: int | None = No
     """The law needs one clear bottleneck. Stability, a chain, or a design with many bottlenecks alike, gives none."""
     if getattr(ensemble, "positions", None):
         return False
-    curve = Curve(flow := build_flow(model_name(channel, None), ensemble, channel, poly))
+    flow = build_flow(model_name(channel, None), ensemble, channel, poly)
+    curve = Curve(flow)
     grid = flow.grid
     values = np.array([*(curve.eps(x, flow.rough_tolerance) for x in grid), flow.stability_limit()])
-    near = np.flatnonzero(values <= _RIVAL * values.min())
-    if values.min() > _RIVAL:
+    if values.min() > _RIVAL:  # there is no bottleneck below eps = 1
         return True
-    return bool(near[-1] < len(grid) and grid[near[0]] < 3 * grid[near[-1]] and (np.diff(near) == 1).all())
+    near = np.flatnonzero(values <= _RIVAL * values.min())
+    is_stability_near = near[-1] == len(grid)
+    is_one_stretch = (np.diff(near) == 1).all()
+    return bool(not is_stability_near and is_one_stretch and grid[near[0]] < _WIDEST_BOTTLENECK * grid[near[-1]])
 
 
 def _lengths(ensemble: AnyEnsemble, n: int | Sequence[int] | None) -> tuple[int, list[int]]:
+    """The length for the sizes, and those for the scaling."""
     given = np.ravel(fitting_length(ensemble, _DEFAULT_LENGTH) if n is None else n).tolist()
     if len(given) != 1:
         lengths = checked_lengths(ensemble, given)
         return lengths[-1], lengths
     longest = whole_number("n", given[0], 1000, MAX_NODES)
-    degree_sequences(ensemble, longest)
-    shortest = max(longest / 27, 300)
-    spread = np.geomspace(shortest, max(longest / 3, 3 * shortest), 3)
+    degree_sequences(ensemble, longest)  # refuses a length that does not fit
+    shortest = max(longest / _SHORTEST_PART, _SHORTEST_LENGTH)
+    spread = np.geomspace(shortest, max(longest / _LONGEST_PART, 3 * shortest), 3)
     return longest, checked_lengths(ensemble, [fitting_length(ensemble, int(each)) for each in spread])
 
 
@@ -109,9 +179,13 @@ def _save(store: Store, result: Validation, seed: int) -> None:
         runs = file.require_group("validation")
         group = runs.create_group(next(str(k) for k in range(len(runs) + 1) if str(k) not in runs))
         group.attrs.update(
-            ensemble=str(prediction.ensemble), channel=channel_to_json(prediction.channel), model=prediction.model,
-            predicted_threshold=prediction.threshold, seed=np.uint64(seed), passed=result.passed,
-        )  # fmt: skip
+            ensemble=str(prediction.ensemble),
+            channel=channel_to_json(prediction.channel),
+            model=prediction.model,
+            predicted_threshold=prediction.threshold,
+            seed=np.uint64(seed),
+            passed=result.passed,
+        )
         for name, part in ("sizes", result.sizes), ("scaling", result.simulated):
             for key, value in dataclasses.asdict(part).items():
                 group[f"{name}/{key}"] = value

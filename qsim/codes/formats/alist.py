@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qsim.codes.formats.lines import Lines, first_of
+from qsim.codes.formats.lines import Lines
 from qsim.codes.formats.matrix import Matrix, check_header, check_indices, locator
 from qsim.model.field import prime_power
-from qsim.support.errors import InputError
+from qsim.support.errors import InputError, first_true
 
 
 class NoAlist(InputError):
@@ -32,10 +32,18 @@ def parse_alist(lines: Lines) -> Matrix:
     lines.require_end(by_row.end)
     _check_agreement(lines, by_column, by_row, n)
     return Matrix(
-        "binary alist" if q is None else "GF(q) alist", n, m, by_row.node, by_row.neighbour, by_row.label,
-        locator(lines, by_row.owner), q, convention="value" if q is None else None, may_be_transposed=True,
+        "binary alist" if q is None else "GF(q) alist",
+        n,
+        m,
+        by_row.node,
+        by_row.neighbour,
+        by_row.label,
+        locator(lines, by_row.owner),
+        q,
+        convention="value" if q is None else None,
+        may_be_transposed=True,
         padded=by_column.padded or by_row.padded,
-    )  # fmt: skip
+    )
 
 
 def parse_row_lists(lines: Lines) -> Matrix:
@@ -56,11 +64,12 @@ def parse_row_lists(lines: Lines) -> Matrix:
         entries = by_row.node, by_row.neighbour, by_row.label
         matrix = Matrix("Kaiserslautern row lists", n, m, *entries, locator(lines, by_row.owner), q, "exponent")
     found = np.bincount(matrix.columns, minlength=n)
-    for column in first_of(found != column_degrees):
+    if (column := first_true(found != column_degrees)) is not None:
         raise lines.error(
-            1, f"column {column + 1} (counted from 1) has degree {column_degrees[column]} here, but is in "
+            1,
+            f"column {column + 1} (counted from 1) has degree {column_degrees[column]} here, but is in "
             f"{found[column]} of the row lists; correct the degree or the lists",
-        )  # fmt: skip
+        )
     return matrix
 
 
@@ -111,20 +120,21 @@ def _lists(lines: Lines, first: int, degrees: np.ndarray, labelled: bool, side: 
     index, owners = lines.block(first, len(nodes), f"the {side} lists")
     label: np.ndarray = np.ones(len(index), np.uint8)
     if labelled:
-        for k in first_of(lines.widths[first : first + len(nodes)] % 2 == 1):
+        if (k := first_true(lines.widths[first : first + len(nodes)] % 2 == 1)) is not None:
             raise lines.error(first + k, "an index lacks its label; complete the line, or copy the file again")
         index, label, owners = index[::2], index[1::2], owners[::2]
-        for at in first_of((index == 0) & (label > 0)):
+        if (at := first_true((index == 0) & (label > 0))) is not None:
             raise lines.error(owners[at], f"{other} 0 has a label, but {other}s count from 1; correct it")
     real = index != 0
     index, label, owners = index[real], label[real], owners[real]
     check_indices(lines, index, owners, other, 1, most)
     found = np.bincount(owners - first, minlength=len(nodes))
-    for k in first_of(found != degrees[nodes]):
+    if (k := first_true(found != degrees[nodes])) is not None:
         raise lines.error(
-            first + k, f"{side} {nodes[k] + 1} has degree {degrees[nodes[k]]} but lists {found[k]} {other}s (counted "
+            first + k,
+            f"{side} {nodes[k] + 1} has degree {degrees[nodes[k]]} but lists {found[k]} {other}s (counted "
             "from 1); correct the list or the degree, or copy the file again if it is cut off",
-        )  # fmt: skip
+        )
     node = nodes[owners - first]
     _check_repeats(lines, node, index, owners, most + 1)
     return _Lists(node, index - 1, label, owners, first + len(nodes), not real.all())
@@ -134,14 +144,14 @@ def _exact_block(lines: Lines, first: int, degrees: np.ndarray, what: str) -> tu
     expected = degrees[degrees > 0]
     block = lines.block(first, len(expected), f"the rows' {what}")
     found = lines.widths[first : first + len(expected)]
-    for k in first_of(found != expected):
+    if (k := first_true(found != expected)) is not None:
         raise lines.error(first + k, f"expected {expected[k]} {what}, found {found[k]}; correct the line or the degree")
     return block
 
 
 def _check_repeats(lines: Lines, node: np.ndarray, index: np.ndarray, owners: np.ndarray, span: int) -> None:
     keys = np.sort(node * span + index)  # sorting keeps each entry on its own line
-    for at in first_of(np.diff(keys) == 0):
+    if (at := first_true(np.diff(keys) == 0)) is not None:
         raise lines.error(
             owners[at], f"index {keys[at] % span} is listed twice; keep one entry, and correct the degree"
         )
@@ -152,7 +162,7 @@ def _check_agreement(lines: Lines, by_column: _Lists, by_row: _Lists, n: int) ->
     order = np.argsort(keys)
     wanted = by_row.node * n + by_row.neighbour
     twin = order[np.minimum(np.searchsorted(keys, wanted, sorter=order), len(keys) - 1)]
-    for at in first_of((keys[twin] != wanted) | (by_column.label[twin] != by_row.label)):
+    if (at := first_true((keys[twin] != wanted) | (by_column.label[twin] != by_row.label))) is not None:
         entry = f"row {by_row.node[at] + 1} lists column {by_row.neighbour[at] + 1}"
         if keys[twin[at]] == wanted[at]:
             line = lines.numbers[by_column.owner[twin[at]]]

@@ -6,11 +6,11 @@ import re
 import numpy as np
 
 from qsim.codes.formats.headerless import dense_table
-from qsim.codes.formats.lines import Lines, first_of
+from qsim.codes.formats.lines import Lines
 from qsim.codes.formats.matrix import Matrix, check_header, check_indices, format_note, locator
 from qsim.model.code import Code, check_size
 from qsim.model.cyclic import circulant_size
-from qsim.support.errors import InputError, log
+from qsim.support.errors import InputError, first_true, log
 
 _LABELS = re.compile(r"^[ \t]*# qsim labels:(.*)$", re.MULTILINE)
 
@@ -72,7 +72,7 @@ def lift_array(matrix: Matrix, size: int) -> Matrix:
 
 
 def _lifted(base: Matrix, size: int) -> Matrix:
-    for at in first_of(base.labels < 0):
+    if (at := first_true(base.labels < 0)) is not None:
         raise InputError(f"{base.line_of(at)}{base.labels[at]} is no shift; write -1 or a dash for a zero block")
     if base.labels.max(initial=0) >= size:
         log.warning(f"the shifts reach {base.labels.max()}, so they are taken modulo {size}")

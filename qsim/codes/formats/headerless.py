@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from qsim.codes.formats.lines import FORMATS, Lines, first_of, is_number
+from qsim.codes.formats.lines import FORMATS, Lines, is_number
 from qsim.codes.formats.matrix import Matrix, check_header, locator
-from qsim.support.errors import InputError
+from qsim.support.errors import InputError, first_true
 
 _NAMES = {
     "row": re.compile(r"(rows?|r|i|checks?|cn)(\W?(index|idx|id))?"),
@@ -146,7 +146,7 @@ def _listed(
     least: int,
 ) -> Matrix:
     """They count from 0 if there is a 0, and otherwise from 1. A label 0 only says how large the matrix is."""
-    for at in first_of((rows < 0) | (columns < 0)):
+    if (at := first_true((rows < 0) | (columns < 0))) is not None:
         raise lines.error(owners[at], "rows and columns count from 0 or from 1, so none is negative; correct it")
     first, real = int(least > 0), labels != 0
     n, m = (int(indices.max(initial=0)) + 1 - first for indices in (columns, rows))

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qsim.codes.formats.literals import rows_of
-from qsim.support.errors import InputError
+from qsim.support.errors import InputError, first_true
 from qsim.support.files import without_comment
 
 FORMATS = (
@@ -62,7 +62,7 @@ class Lines:
 
     def grid(self, first: int, height: int, width: int, what: str, advice: str = "") -> NDArray[np.int64]:
         self.require(first + height, what)
-        for k in first_of(self.widths[first : first + height] != width):
+        if (k := first_true(self.widths[first : first + height] != width)) is not None:
             found = self.widths[first + k]
             raise self.error(
                 first + k, f"expected {width} numbers, found {found}; complete or correct the line{advice}"
@@ -71,8 +71,8 @@ class Lines:
 
     def require(self, count: int, what: str) -> None:
         if count > len(self):
-            for number, words in self.remarks[:1]:
-                raise _not_a_number(number, words)
+            if self.remarks:
+                raise _not_a_number(*self.remarks[0])
             raise self.error(len(self) - 1, f"the file ends before the end of {what}; it is cut off, so copy it again")
 
     def require_end(self, count: int) -> None:
@@ -82,17 +82,13 @@ class Lines:
             )
 
     def require_no_sums(self) -> None:
-        for at, _ in self.terms[:1]:
+        if self.terms:
+            at = self.terms[0][0]
             message = "a sum of shifts belongs in a base matrix; if this is one, give the circulants' size with --lift"
             raise self.error(self.starts.searchsorted(at, "right") - 1, message)
 
     def error(self, k: int | np.integer, message: str) -> InputError:
         return InputError(f"line {self.numbers[k]}: {message}")
-
-
-def first_of(flags: NDArray[np.bool_]) -> list[int]:
-    """The first place that is flagged, if any: `for at in first_of(bad): raise ...`."""
-    return np.flatnonzero(flags)[:1].tolist()
 
 
 def is_number(word: str) -> bool:
@@ -134,8 +130,8 @@ def lines_of(rows: Iterable[tuple[int, str]]) -> Lines:
                 shifts = word.split("+") if _SUM.fullmatch(word) else ["-1" if word == "-" else word]
                 terms += [(len(values), int(each)) for each in shifts[1:]]
                 values.append(_whole(number, shifts[0]))
-        for earlier in remarks[:1]:  # it was no remark, since more numbers follow
-            raise _not_a_number(*earlier)
+        if remarks:  # it was no remark, since more numbers follow
+            raise _not_a_number(*remarks[0])
         # Empty columns may stand left of a table, and the corner above an index is empty too.
         empty = 0 if is_plain else len(re.findall("[,;]", line[: len(line) - len(line.lstrip(' ",;'))]))
         if (

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from qsim.codes.formats.lines import Lines, first_of
+from qsim.codes.formats.lines import Lines
 from qsim.model.code import MAX_NODES, Code, check_size
-from qsim.support.errors import InputError
+from qsim.support.errors import InputError, first_true
 
 _NOTE = re.compile(r"^[ \t]*[#%] qsim:(.*)$", re.MULTILINE)
 _NOTE_FIELDS = re.compile(r" q=(\d{1,3}) poly=(\d{1,3}) labels=value(?: punctured=([\d,-]+))?\s*")
@@ -55,7 +55,7 @@ def check_header(lines: Lines, k: int, n: int, m: int, edges: int = 0) -> None:
 
 
 def check_indices(lines: Lines, indices: np.ndarray, owners: np.ndarray, noun: str, least: int, most: int) -> None:
-    for at in first_of((indices < least) | (indices > most)):
+    if (at := first_true((indices < least) | (indices > most))) is not None:
         raise lines.error(owners[at], f"{noun} {indices[at]} is outside {least} to {most}; correct it or the header")
 
 
@@ -75,7 +75,8 @@ def find_note(text: str) -> Note | None:
     if fields is None:
         raise damaged
     punctured, end = [np.zeros(0, np.int64)], 0
-    for run in fields[3].split(",") if fields[3] else ():
+    runs = fields[3].split(",") if fields[3] else []
+    for run in runs:
         span = re.fullmatch(r"(\d{1,9})-(\d{1,9})", run)
         if span is None or not end < int(span[1]) <= int(span[2]) <= MAX_NODES:
             raise damaged

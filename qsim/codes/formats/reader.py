@@ -1,73 +1,142 @@
 """Reading a code: settling the field and the meaning of the labels."""
 
+from __future__ import annotations
+
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qsim.codes.formats.lines import first_of
 from qsim.codes.formats.matrix import Matrix, Note
 from qsim.codes.formats.recognition import Hints, parse
 from qsim.model.code import MAX_NODES, Code, code_from_entries
 from qsim.model.field import Field
-from qsim.support.errors import InputError, log, one_of, whole_number
+from qsim.support.errors import InputError, first_true, log, one_of, whole_number
 from qsim.support.files import PathLike, naming, read_bytes
 
 LABEL_CONVENTIONS = ("value", "exponent")
 
 
 def read_code(
-    path: PathLike, *, q: int | None = None, poly: int | None = None, labels: str | None = None, seed: int = 0,
-    lift: int | None = None, read_as: str | None = None, punctured: ArrayLike = (),
-) -> Code:  # fmt: skip
-    """Reads a parity-check matrix. The format is recognised from the content, and logged.
+    path: PathLike,
+    *,
+    q: int | None = None,
+    poly: int | None = None,
+    labels: str | None = None,
+    seed: int = 0,
+    lift: int | None = None,
+    read_as: str | None = None,
+    punctured: ArrayLike = (),
+) -> Code:
+    """Read a parity-check matrix. The format is recognised from the content, and logged.
 
-    `q` names the field where the format does not carry it; a binary matrix then gets uniformly random nonzero
-    labels, drawn from `seed`. `labels` is "value" or "exponent", for a GF(q) file that does not show which.
-    `lift` is the circulants' size for a base matrix with no header. `read_as` is "rows", "entries" or "dense", for a
-    table that does not show what its lines are. `punctured` adds symbols, counted from 0, to those of the file.
+    Parameters
+    ----------
+    path : path
+    q : int, optional
+        The field size, where the format does not carry it. A binary matrix then gets uniformly random nonzero labels.
+    poly : int, optional
+        The field's polynomial, as base-p digits. By default that of `Field`.
+    labels : {"value", "exponent"}, optional
+        What the labels are, for a GF(q) file that does not show it.
+    seed : int, default 0
+        Of the random labels.
+    lift : int, optional
+        The size of the circulants, for a base matrix of shifts with no header.
+    read_as : {"rows", "entries", "dense"}, optional
+        What a line is, for a table that does not show it: a check's symbols; a row, column and label; or a row of H.
+    punctured : sequence of int, optional
+        Symbols to puncture beside those that the file marks, counted from 0.
+
+    Returns
+    -------
+    Code
+
+    Examples
+    --------
+    >>> import numpy
+    >>> numpy.savetxt("base.txt", [[0, 1, -1, 2], [2, -1, 0, 0]], fmt="%d")
+    >>> qsim.read_code("base.txt", lift=3)
+    <Code 'base.txt': n = 12, m = 6, GF(2)>
     """
-    if labels is not None:
-        one_of("labels", labels, LABEL_CONVENTIONS)
-    if read_as is not None and one_of("read_as", read_as, ("rows", "entries", "dense")) != "dense" and lift is not None:
-        raise InputError(f"a base matrix is a dense table, so --lift and --read-as {read_as} exclude each other")
-    lift = None if lift is None else whole_number("the lift", lift, 1, MAX_NODES)
-    if q is not None:
-        Field(q, poly)  # a wrong q is not the file's fault, so its message should not name the file
-    name = Path(path).name
+    hints = _checked_hints(Path(path).name, q, poly, labels, lift, read_as, punctured)
     with naming(path):
-        matrix = parse(read_bytes(path), Hints(name, q, lift, read_as, punctured=bool(np.size(punctured))))
-        for at in first_of((matrix.labels < 0) & matrix.dense):
-            raise InputError(
-                f"{matrix.line_of(at)}it has negative entries or dashes, so it looks like a base matrix of shifts; "
-                "give the circulants' size with --lift"
-            )
-        if (note := matrix.note) is not None:
-            _apply(note, matrix, poly, labels)
-            poly = note.poly if matrix.q != 2 else poly
+        matrix = parse(read_bytes(path), hints)
+        _refuse_shifts(matrix)
+        if matrix.note is not None:
+            poly = _apply(matrix.note, matrix, poly, labels)
         elif matrix.may_be_transposed and matrix.m > matrix.n:
-            log.warning(f"{name} has more rows ({matrix.m}) than columns ({matrix.n}), so it is read as transposed")
-            matrix.n, matrix.m, matrix.rows, matrix.columns = matrix.m, matrix.n, matrix.columns, matrix.rows
-        binary = matrix.q == 2 or (matrix.q is None and bool((matrix.labels == 1).all()))
-        field = Field(2) if binary and q not in (None, 2) else _field(matrix, 2 if binary else q, poly)
-        convention = "value" if binary and matrix.q is None else _convention(matrix, field.q, labels, name)
-        entries = matrix.rows, matrix.columns, _values(matrix, field, convention)
-        code = code_from_entries(
-            field, matrix.n, matrix.m, *entries, place=matrix.line_of, punctured=matrix.punctured, name=name
-        )
-    code = code.with_punctured(punctured) if np.size(punctured) else code
-    if note is None:
+            _transpose(matrix, hints.name)
+        code, how = _as_code(matrix, hints.name, q, poly, labels)
+    if hints.punctured:
+        code = code.with_punctured(punctured)
+    if matrix.note is None:
         _warn_of_odd_shape(code)
-    how = "" if binary else f", each label read as its {convention}"
-    if binary and q is not None and q > 2:
-        code, how = code.with_random_labels(q, poly=poly, seed=seed), f", random labels from seed {seed}"
+    if q is not None and q > code.q:
+        code = code.with_random_labels(q, poly=poly, seed=seed)
+        how = f", random labels from seed {seed}"
     cut = f", {len(code.punctured)} punctured" if len(code.punctured) else ""
-    log.info(f"{name}: {matrix.dialect}, n = {code.n}{cut}, m = {code.m}, GF({code.q}){how}")
+    log.info(f"{code.name}: {matrix.dialect}, n = {code.n}{cut}, m = {code.m}, GF({code.q}){how}")
     return code
 
 
+def _checked_hints(
+    name: str,
+    q: int | None,
+    poly: int | None,
+    labels: str | None,
+    lift: int | None,
+    read_as: str | None,
+    punctured: ArrayLike,
+) -> Hints:
+    """A wrong argument is not the file's fault, so its message comes before the file is named."""
+    if labels is not None:
+        one_of("labels", labels, LABEL_CONVENTIONS)
+    if read_as is not None:
+        one_of("read_as", read_as, ("rows", "entries", "dense"))
+    if lift is not None:
+        if read_as not in (None, "dense"):
+            raise InputError(f"a base matrix is a dense table, so --lift and --read-as {read_as} exclude each other")
+        lift = whole_number("the lift", lift, 1, MAX_NODES)
+    if q is not None:
+        Field(q, poly)
+    return Hints(name=name, q=q, lift=lift, read_as=read_as, punctured=bool(np.size(punctured)))
+
+
+def _refuse_shifts(matrix: Matrix) -> None:
+    if matrix.dense and (at := first_true(matrix.labels < 0)) is not None:
+        raise InputError(
+            f"{matrix.line_of(at)}it has negative entries or dashes, so it looks like a base matrix of shifts; "
+            "give the circulants' size with --lift"
+        )
+
+
+def _transpose(matrix: Matrix, name: str) -> None:
+    log.warning(f"{name} has more rows ({matrix.m}) than columns ({matrix.n}), so it is read as transposed")
+    matrix.n, matrix.m = matrix.m, matrix.n
+    matrix.rows, matrix.columns = matrix.columns, matrix.rows
+
+
+def _as_code(matrix: Matrix, name: str, q: int | None, poly: int | None, labels: str | None) -> tuple[Code, str]:
+    """The code as the file has it, so a binary one whatever q is; and for the notice, how its labels were read."""
+    is_binary = matrix.q == 2 or (matrix.q is None and bool((matrix.labels == 1).all()))
+    if is_binary and q not in (None, 2):
+        poly = None  # it is that of the random labels
+    field = Field(2, poly) if is_binary else _field(matrix, q, poly)
+    convention = "value" if is_binary and matrix.q is None else _convention(matrix, field.q, labels, name)
+    values = _values(matrix, field, convention)
+    details: dict[str, Any] = {"place": matrix.line_of, "punctured": matrix.punctured, "name": name}
+    code = code_from_entries(field, matrix.n, matrix.m, matrix.rows, matrix.columns, values, **details)
+    return code, "" if is_binary else f", each label read as its {convention}"
+
+
 def _warn_of_odd_shape(code: Code) -> None:
-    signs = ["no zero entry"] * (code.edges == code.n * code.m) + ["more checks than symbols"] * (code.m > code.n)
+    signs = []
+    if code.edges == code.n * code.m:
+        signs.append("no zero entry")
+    if code.m > code.n:
+        signs.append("more checks than symbols")
     if signs:
         log.warning(
             f"{code.name} has {' and '.join(signs)}, which is valid but may mean that it is misread; see --lift and "
@@ -75,13 +144,17 @@ def _warn_of_odd_shape(code: Code) -> None:
         )
 
 
-def _apply(note: Note, matrix: Matrix, poly: int | None, labels: str | None) -> None:
+def _apply(note: Note, matrix: Matrix, poly: int | None, labels: str | None) -> int | None:
+    """Gives the matrix what qsim's own note says. Returns the polynomial to use."""
     if matrix.q not in (None, note.q) or labels == "exponent" or (note.q > 2 and poly not in (None, note.poly)):
         raise InputError(
             f"its note says GF({note.q}), poly {note.poly} and labels as values, which the header, --poly or "
             "--labels contradicts; leave those flags out"
         )
-    matrix.q, matrix.convention, matrix.punctured = note.q, "value", note.punctured
+    matrix.q = note.q
+    matrix.convention = "value"
+    matrix.punctured = note.punctured
+    return note.poly if note.q > 2 else poly
 
 
 def _field(matrix: Matrix, q: int | None, poly: int | None) -> Field:
@@ -89,7 +162,7 @@ def _field(matrix: Matrix, q: int | None, poly: int | None) -> Field:
         raise InputError(f"it is a code over GF({matrix.q}), not GF({q}); leave out --q")
     q = matrix.q or q
     if q is None:
-        at = first_of(matrix.labels != 1)[0]
+        at = int((matrix.labels != 1).argmax())
         others = ", or --lift if it is a base matrix of shifts, or --read-as if its lines are lists" * matrix.dense
         raise InputError(
             f"{matrix.line_of(at)}the entry {matrix.labels[at]} is not binary, and a {matrix.dialect} does not state "
@@ -105,16 +178,18 @@ def _convention(matrix: Matrix, q: int, asked: str | None, name: str) -> str:
         return "value" if asked == "value" else matrix.convention
     if asked is not None:
         return asked
-    for at in first_of((matrix.labels < 0) | (matrix.labels >= q)):
+    if (at := first_true((matrix.labels < 0) | (matrix.labels >= q))) is not None:
         raise InputError(f"{matrix.line_of(at)}label {matrix.labels[at]} is out of range for GF({q}); correct it")
-    zero, top = first_of(matrix.labels == 0), first_of(matrix.labels == q - 1)
-    if zero and top:
+    zero, top = first_true(matrix.labels == 0), first_true(matrix.labels == q - 1)
+    if zero is not None and top is not None:
         raise InputError(
-            f"{matrix.line_of(zero[0])}label 0 can only be an exponent, but label {q - 1} "
-            f"({matrix.line_of(top[0])[:-2]}) can only be a value; correct one of them"
+            f"{matrix.line_of(zero)}label 0 can only be an exponent, but label {q - 1} "
+            f"({matrix.line_of(top).rstrip(': ')}) can only be a value; correct one of them"
         )
-    if top or zero or "_exp" in name.lower():
-        return "value" if top else "exponent"
+    if top is not None:
+        return "value"
+    if zero is not None or "_exp" in name.lower():
+        return "exponent"
     if q == 4 and matrix.padded:
         # MacKay's files are padded, and nothing rides on it here: as exponents, 1 and 2 are x times their values.
         log.info(f"{name} has only the labels 1 and 2, which give the same code as values and as exponents")
@@ -127,7 +202,7 @@ def _convention(matrix: Matrix, q: int, asked: str | None, name: str) -> str:
 
 def _values(matrix: Matrix, field: Field, convention: str) -> np.ndarray:
     least = 0 if convention == "exponent" else 1
-    for at in first_of((matrix.labels < least) | (matrix.labels > least + field.q - 2)):
+    if (at := first_true((matrix.labels < least) | (matrix.labels > least + field.q - 2))) is not None:
         place = matrix.line_of(at) or f"row {matrix.rows[at] + 1}, column {matrix.columns[at] + 1}: "
         raise InputError(
             f"{place}label {matrix.labels[at]} is out of range: over GF({field.q}), read as its {convention}, a label "

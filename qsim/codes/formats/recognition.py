@@ -41,8 +41,9 @@ def parse(content: bytes, hints: Hints) -> Matrix:
         raise InputError("it is an HDF5 file, not a matrix; the codes of a results file come from qsim.load")
     else:
         return _parse_text(decode_text(content), hints)
-    for name in filter(_LEFT_OUT.search, () if matrix.note else matrix.variables):
-        _warn_of_unused(f"{hints.name} has a variable {name!r}", hints)
+    if matrix.note is None:
+        for name in filter(_LEFT_OUT.search, matrix.variables):
+            _warn_of_unused(f"{hints.name} has a variable {name!r}", hints)
     return _as_hinted(matrix, hints)
 
 

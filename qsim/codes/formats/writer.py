@@ -1,5 +1,7 @@
 """Writing a code in the format that a path's ending names."""
 
+from __future__ import annotations
+
 import gzip
 import io
 from collections.abc import Callable
@@ -21,9 +23,22 @@ _BLOCK = 2**16  # lines formatted at a time
 
 
 def write_code(code: Code, path: PathLike, *, overwrite: bool = False) -> None:
-    """Writes `.alist`, `.mtx`, `.qc`, `.mat` or `.npz`, by the path's ending; `.gz` after that compresses it.
+    """Write a code's matrix, with labels as values. The file reads back the same with `read_code`.
 
-    Labels are values. A file with other content is kept, unless `overwrite` is set.
+    Parameters
+    ----------
+    code : Code
+    path : path
+        Its ending chooses the format: .alist, .mtx, .qc, .mat or .npz, with .gz after that to compress it.
+    overwrite : bool, default False
+        Whether a file with other content may be replaced.
+
+    Examples
+    --------
+    >>> code = qsim.Code.from_matrix([[1, 2, 3]], q=4)
+    >>> qsim.write_code(code, "code.mtx")
+    >>> qsim.read_code("code.mtx") == code
+    True
     """
     content = _FORMATS[code_format(path)](code)
     content = content.encode() if isinstance(content, str) else content
@@ -103,9 +118,16 @@ def _matlab(code: Code) -> bytes:
 def _npz(code: Code) -> bytes:
     """As `scipy.sparse.save_npz` would, which passes over the further arrays."""
     arrays = {
-        "format": b"csr", "shape": (code.m, code.n), "data": code.labels, "indices": code.columns,
-        "indptr": code.row_start, "q": code.q, "poly": code.field.poly, "punctured": code.punctured, MARK: 1,
-    }  # fmt: skip
+        "format": b"csr",
+        "shape": (code.m, code.n),
+        "data": code.labels,
+        "indices": code.columns,
+        "indptr": code.row_start,
+        "q": code.q,
+        "poly": code.field.poly,
+        "punctured": code.punctured,
+        MARK: 1,
+    }
     out = io.BytesIO()
     np.savez(out, **arrays)  # type: ignore[arg-type]
     return out.getvalue()

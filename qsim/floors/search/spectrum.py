@@ -46,9 +46,13 @@ class Spectrum:
 
 
 def stopping_sets(
-    code: Code, max_size: int | None = None, *, max_time: float = DEFAULT_SECONDS, threads: int | None = None,
+    code: Code,
+    max_size: int | None = None,
+    *,
+    max_time: float = DEFAULT_SECONDS,
+    threads: int | None = None,
     progress: bool = False,
-) -> Spectrum:  # fmt: skip
+) -> Spectrum:
     """Count a code's minimal stopping sets, size by size. Labels and puncturing are ignored.
 
     Parameters

@@ -56,9 +56,16 @@ def _subgroups(field: Field) -> np.ndarray:
 
 @helper
 def _still_fails(
-    alphabet: Alphabet, field: Arithmetic, graph: Graph, work: masked.Workspace, rules: _Rules, support: np.ndarray,
-    symbol: int, allowed: Mask, stop: np.ndarray,
-) -> bool:  # fmt: skip
+    alphabet: Alphabet,
+    field: Arithmetic,
+    graph: Graph,
+    work: masked.Workspace,
+    rules: _Rules,
+    support: np.ndarray,
+    symbol: int,
+    allowed: Mask,
+    stop: np.ndarray,
+) -> bool:
     """Narrows one symbol and decodes. If that resolves all, the sets are put back."""
     sets, saved = masks_of(alphabet, work.sets), masks_of(alphabet, rules.saved)
     for k in range(len(support)):
@@ -77,9 +84,14 @@ def _still_fails(
 
 @helper
 def _drop_symbols(
-    alphabet: Alphabet, field: Arithmetic, graph: Graph, work: masked.Workspace, rules: _Rules, support: np.ndarray,
+    alphabet: Alphabet,
+    field: Arithmetic,
+    graph: Graph,
+    work: masked.Workspace,
+    rules: _Rules,
+    support: np.ndarray,
     stop: np.ndarray,
-) -> None:  # fmt: skip
+) -> None:
     for symbol in support:
         if rules.stored[symbol] and not is_zero(alphabet, masks_of(alphabet, work.sets)[symbol]):
             _still_fails(alphabet, field, graph, work, rules, support, symbol, only_zero(alphabet), stop)
@@ -109,9 +121,14 @@ def _drop_values(
 
 @helper
 def _shrink(
-    alphabet: Alphabet, field: Arithmetic, graph: Graph, work: masked.Workspace, rules: _Rules, support: np.ndarray,
+    alphabet: Alphabet,
+    field: Arithmetic,
+    graph: Graph,
+    work: masked.Workspace,
+    rules: _Rules,
+    support: np.ndarray,
     stop: np.ndarray,
-) -> bool:  # fmt: skip
+) -> bool:
     """Failure is monotone, so what cannot go now never can."""
     q = field_size(alphabet)
     sets, groups = masks_of(alphabet, work.sets), masks_of(alphabet, rules.groups)
@@ -141,9 +158,16 @@ def _shrink(
 
 @entry
 def _shrink_all(
-    alphabet: Alphabet, field: Arithmetic, graph: Graph, work: masked.Workspace, rules: _Rules, supports: np.ndarray,
-    masks: np.ndarray, fits: np.ndarray, stop: np.ndarray,
-) -> None:  # fmt: skip
+    alphabet: Alphabet,
+    field: Arithmetic,
+    graph: Graph,
+    work: masked.Workspace,
+    rules: _Rules,
+    supports: np.ndarray,
+    masks: np.ndarray,
+    fits: np.ndarray,
+    stop: np.ndarray,
+) -> None:
     sets = masks_of(alphabet, work.sets)
     for row in range(len(supports)):
         own = masks_of(alphabet, masks[row])

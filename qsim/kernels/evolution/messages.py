@@ -32,12 +32,14 @@ def message_sizes(code: Code, channel: Channel, eps: float, iterations: int, key
 
 def unresolved_history(code: Code, channel: Channel, eps: float, step: int, key: object) -> Iterator[np.ndarray]:
     """For one frame, which symbols are unresolved after 0, `step`, 2 `step`, ... iterations."""
-    shared, work = (Alphabet(code.q), arithmetic(code.field), graph_of(code)), workspace(code, "flooding")
-    word, go = aligned_zeros(1, code.n, mask_words(code.q)), np.zeros(1, np.uint8)
+    shared = Alphabet(code.q), arithmetic(code.field), graph_of(code)
+    work = workspace(code, "flooding")
+    word = aligned_zeros(1, code.n, mask_words(code.q))
+    never_stop = np.zeros(1, np.uint8)
     _draw(*shared, mask_noise(channel, eps), seeded_state(key), word[0])
     while True:
         yield np.bitwise_count(word[0]).sum(axis=1) > 1
-        decode_words(*shared, step, work, word, np.zeros(1, np.int64), go)
+        decode_words(*shared, step, work, word, np.zeros(1, np.int64), never_stop)
 
 
 _draw = entry(draw_word.py_func)  # type: ignore[attr-defined]
@@ -66,7 +68,8 @@ def _update_checks(
     to_checks, to_symbols = masks_of(alphabet, messages[0]), masks_of(alphabet, messages[1])
     terms, others = masks_of(alphabet, work.terms), masks_of(alphabet, work.others)
     for check in range(len(graph.row_start) - 1):
-        first, end, count = graph.row_start[check], graph.row_start[check + 1], 0
+        first, end = graph.row_start[check], graph.row_start[check + 1]
+        count = 0
         for edge in range(first, end):
             if not is_zero(alphabet, to_checks[edge]):
                 terms[count] = relabelled(alphabet, field, to_checks[edge], graph.labels[edge])
@@ -84,9 +87,15 @@ def _update_checks(
 
 @entry
 def _pass_messages(
-    alphabet: Alphabet, field: Arithmetic, graph: Graph, noise: Noise, stream: np.ndarray, work: Workspace,
-    messages: np.ndarray, counts: np.ndarray,
-) -> None:  # fmt: skip
+    alphabet: Alphabet,
+    field: Arithmetic,
+    graph: Graph,
+    noise: Noise,
+    stream: np.ndarray,
+    work: Workspace,
+    messages: np.ndarray,
+    counts: np.ndarray,
+) -> None:
     draw_word(alphabet, field, graph, noise, stream, work.sets)
     for edge in range(len(graph.columns)):
         masks_of(alphabet, messages[1])[edge] = whole_field(alphabet)

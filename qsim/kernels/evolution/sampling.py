@@ -18,9 +18,13 @@ def _message(alphabet: Alphabet, field: Arithmetic, population: np.ndarray, stat
 
 @entry
 def add_messages(
-    alphabet: Alphabet, field: Arithmetic, population: np.ndarray, counts: np.ndarray, stream: np.ndarray,
+    alphabet: Alphabet,
+    field: Arithmetic,
+    population: np.ndarray,
+    counts: np.ndarray,
+    stream: np.ndarray,
     out: np.ndarray,
-) -> None:  # fmt: skip
+) -> None:
     """`out[k]` is the sumset of `counts[k]` messages, at least one."""
     for k in range(len(out)):
         total = _message(alphabet, field, population, flat(stream))
@@ -33,9 +37,14 @@ def add_messages(
 
 @entry
 def intersect_messages(
-    alphabet: Alphabet, field: Arithmetic, noise: Noise, population: np.ndarray, counts: np.ndarray,
-    stream: np.ndarray, out: np.ndarray,
-) -> int:  # fmt: skip
+    alphabet: Alphabet,
+    field: Arithmetic,
+    noise: Noise,
+    population: np.ndarray,
+    counts: np.ndarray,
+    stream: np.ndarray,
+    out: np.ndarray,
+) -> int:
     """Intersects a set from the channel with `counts[k]` messages. Keeps those still unresolved, and counts them."""
     kept = 0
     for k in range(len(out)):
@@ -54,15 +63,13 @@ def add_pairs(alphabet: Alphabet, field: Arithmetic, shares: np.ndarray, sets: n
     """Row by row, sets 2 become sets 0 plus messages from sets 1. Each is unresolved with the chance in `shares`."""
     state, count = flat(stream), sets.shape[2]
     for row in range(sets.shape[1]):
-        x, y, own, out = (
-            shares[0, row],
-            shares[1, row],
-            masks_of(alphabet, sets[0, row]),
-            masks_of(alphabet, sets[2, row]),
-        )
+        x, y = shares[0, row], shares[1, row]
+        own, out = masks_of(alphabet, sets[0, row]), masks_of(alphabet, sets[2, row])
         shares[2, row] = either = x + y - x * y
         offset = random_below(state, 2**30) / 2**30
-        for k in range(count if either > 0 else 0):
+        if either <= 0:
+            continue
+        for k in range(count):
             level = (k + offset) / count * either  # evenly over: only the first, both, only the second
             out[k] = own[random_below(state, count)]
             if level >= x * (1 - y):
@@ -77,10 +84,14 @@ def intersect_pairs(
     """The same for intersections. Those that stay unresolved are repeated to fill the row."""
     state, count = flat(stream), sets.shape[2]
     for row in range(sets.shape[1]):
-        own, out, kept = masks_of(alphabet, sets[0, row]), masks_of(alphabet, sets[2, row]), 0
-        for k in range(count if shares[0, row] * shares[1, row] > 0 else 0):
-            out[kept] = own[k] & _message(alphabet, field, sets[1, row], state)
-            kept += not is_zero(alphabet, out[kept])
-        shares[2, row] = shares[0, row] * shares[1, row] * kept / count
-        for k in range(kept, count if kept else 0):
-            out[k] = out[random_below(state, kept)]
+        own, out = masks_of(alphabet, sets[0, row]), masks_of(alphabet, sets[2, row])
+        both = shares[0, row] * shares[1, row]
+        kept = 0
+        if both > 0:
+            for k in range(count):
+                out[kept] = own[k] & _message(alphabet, field, sets[1, row], state)
+                kept += not is_zero(alphabet, out[kept])
+        shares[2, row] = both * kept / count
+        if kept:
+            for k in range(kept, count):
+                out[k] = out[random_below(state, kept)]

@@ -2,8 +2,8 @@
 
 `order[at + y]` says where the plane lies that holds y once the set is multiplied by an edge's label.
 
-In a small field a set of planes is a tuple in registers. In a large one it is a pointer into a room: `room_length`
-Words of scratch memory, with a plane for 0 too. Every call that makes a set takes a room, which small fields ignore.
+In a small field a set of planes is a tuple in registers. In a large one it is a pointer into a slot: `slot_length`
+Words of scratch memory, with a plane for 0 too. Every call that makes a set takes a slot, which small fields ignore.
 """
 
 import functools
@@ -19,7 +19,8 @@ from qsim.kernels.llvm.vector import I64, LANES, WORD, WORD_LENGTH, constant, em
 from qsim.model.field import Field
 from qsim.support.machine import compiler_target
 
-_MOST_IN_REGISTERS = 13
+_MOST_IN_REGISTERS = 13  # two terms of a sumset then still fit in AVX-512's 32 registers
+_TILE_WITH_AVX512, _TILE_WITHOUT = 9, 5  # planes; three tiles must fit in 32 registers, or in 16
 _WORD = ir.VectorType(I64, WORD_LENGTH)
 
 
@@ -34,18 +35,20 @@ class _Tiling(NamedTuple):
 
 @functools.cache
 def _tiling(q: int) -> _Tiling:
-    field, most = Field(q), 9 if compiler_target()[1] == LANES else 5
+    field = Field(q)
+    most = _TILE_WITH_AVX512 if compiler_target()[1] == LANES else _TILE_WITHOUT
     minus = field.add[:, field.neg].tolist()
     if field.p < q:  # the tiles are the cosets of a subgroup
         size = max(field.p**k for k in range(1, 4) if k == 1 or field.p**k <= most)
         return _Tiling(size, [row[::size] for row in minus[::size]], [row[:size] for row in minus[:size]], q)
+    # In a prime field the tiles are runs along its cycle, of the size that leaves the least padding.
     size = min(range(most, most // 2 + 1, -1), key=lambda each: -q % each)
     starts = range(0, q, size)
     window = [[(z - x - size + 1) % q for x in starts] for z in starts]
     return _Tiling(size, window, [[t - u + size - 1 for u in range(size)] for t in range(size)], q + 2 * size - 2)
 
 
-def room_length(q: int) -> int:
+def slot_length(q: int) -> int:
     return q if q <= _MOST_IN_REGISTERS else -(-q // _tiling(q).size) * _tiling(q).size
 
 
@@ -59,6 +62,7 @@ def _at(builder: Any, pointer: Any, index: Any) -> Any:
 
 
 def _address(builder: Any, alphabet: Any, where: Sequence[Any], y: int) -> Any:
+    """Of the plane that holds y once the set is multiplied by the label."""
     sets, first, order, at = where
     if alphabet.q == 2:
         return _at(builder, _at(builder, sets, first), y - alphabet.first)
@@ -86,56 +90,56 @@ def _function(builder: Any, name: str, result: Any, arguments: list[Any], define
 
 
 @intrinsic
-def room_at(_: Any, alphabet: Any, rooms: Any, index: Any) -> Any:
+def slot_at(_: Any, alphabet: Any, slots: Any, index: Any) -> Any:
     def emit(builder: Any, _: Any, data: Any, k: Any) -> Any:
-        return _at(builder, data, builder.mul(k, I64(room_length(alphabet.q))))
+        return _at(builder, data, builder.mul(k, I64(slot_length(alphabet.q))))
 
-    return emits(types.CPointer(WORD)(alphabet, rooms, types.int64), emit)
+    return emits(types.CPointer(WORD)(alphabet, slots, types.int64), emit)
 
 
 @intrinsic
-def load_planes(_: Any, alphabet: Any, sets: Any, first: Any, order: Any, at: Any, room: Any) -> Any:
+def load_planes(_: Any, alphabet: Any, sets: Any, first: Any, order: Any, at: Any, slot: Any) -> Any:
     """The sets that start at `sets[first]`, times a label."""
     q = alphabet.q
 
-    def fill(builder: Any, room: Any, *where: Any) -> None:
-        for y in range(room_length(q)):
+    def fill(builder: Any, slot: Any, *where: Any) -> None:
+        for y in range(slot_length(q)):
             known = y % q < alphabet.first
             plane = constant(WORD_LENGTH, -1) if known else builder.load(_address(builder, alphabet, where, y % q))
-            builder.store(plane, _at(builder, room, y))
+            builder.store(plane, _at(builder, slot, y))
         builder.ret_void()
 
     def emit(builder: Any, _: Any, *arguments: Any) -> Any:
-        *where, room = arguments
+        *where, slot = arguments
         if q > _MOST_IN_REGISTERS:
-            _function(builder, f"qsim_load_{alphabet}", ir.VoidType(), [room, *where], fill)
-            return room
+            _function(builder, f"qsim_load_{alphabet}", ir.VoidType(), [slot, *where], fill)
+            return slot
         planes = [builder.load(_address(builder, alphabet, where, y)) for y in range(alphabet.first, q)]
         return cgutils.pack_array(builder, planes)
 
-    return emits(_planes_type(alphabet)(alphabet, sets, types.int64, order, types.int64, room), emit)
+    return emits(_planes_type(alphabet)(alphabet, sets, types.int64, order, types.int64, slot), emit)
 
 
 @intrinsic
-def keep_planes(_: Any, alphabet: Any, planes: Any, room: Any) -> Any:
-    """Makes sure that sets which were made with this room can be had again from `kept_planes`."""
+def keep_planes(_: Any, alphabet: Any, planes: Any, slot: Any) -> Any:
+    """Makes sure that sets which were made with this slot can be had again from `kept_planes`."""
 
-    def emit(builder: Any, _: Any, value: Any, room: Any) -> Any:
+    def emit(builder: Any, _: Any, value: Any, slot: Any) -> Any:
         if alphabet.q <= _MOST_IN_REGISTERS:
-            builder.store(value, builder.bitcast(room, value.type.as_pointer()))
+            builder.store(value, builder.bitcast(slot, value.type.as_pointer()))
         return cgutils.true_bit
 
-    return emits(types.boolean(alphabet, planes, room), emit)
+    return emits(types.boolean(alphabet, planes, slot), emit)
 
 
 @intrinsic
-def kept_planes(_: Any, alphabet: Any, room: Any) -> Any:
-    def emit(builder: Any, _: Any, room: Any) -> Any:
+def kept_planes(_: Any, alphabet: Any, slot: Any) -> Any:
+    def emit(builder: Any, _: Any, slot: Any) -> Any:
         if alphabet.q > _MOST_IN_REGISTERS:
-            return room
-        return builder.load(builder.bitcast(room, ir.ArrayType(_WORD, alphabet.q - alphabet.first).as_pointer()))
+            return slot
+        return builder.load(builder.bitcast(slot, ir.ArrayType(_WORD, alphabet.q - alphabet.first).as_pointer()))
 
-    return emits(_planes_type(alphabet)(alphabet, room), emit)
+    return emits(_planes_type(alphabet)(alphabet, slot), emit)
 
 
 @intrinsic
@@ -164,17 +168,17 @@ def narrow_planes(_: Any, alphabet: Any, sets: Any, first: Any, order: Any, at: 
 
 
 @intrinsic
-def add_planes(_: Any, alphabet: Any, left: Any, right: Any, room: Any) -> Any:
-    """The sumset: one AND-OR for each pair of planes, for all frames. The room holds neither term."""
+def add_planes(_: Any, alphabet: Any, left: Any, right: Any, slot: Any) -> Any:
+    """The sumset: one AND-OR for each pair of planes, for all frames. The slot holds neither term."""
 
-    def emit(builder: Any, _: Any, a: Any, b: Any, room: Any) -> Any:
+    def emit(builder: Any, _: Any, a: Any, b: Any, slot: Any) -> Any:
         if alphabet.q <= _MOST_IN_REGISTERS:
             return _unrolled_sumset(builder, alphabet, a, b)
         define = functools.partial(_tiled_sumset, alphabet.q)
-        _function(builder, f"qsim_sumset_{alphabet.q}", ir.VoidType(), [room, a, b], define)
-        return room
+        _function(builder, f"qsim_sumset_{alphabet.q}", ir.VoidType(), [slot, a, b], define)
+        return slot
 
-    return emits(left(alphabet, left, right, room), emit)
+    return emits(left(alphabet, left, right, slot), emit)
 
 
 def _unrolled_sumset(builder: Any, alphabet: Any, left: Any, right: Any) -> Any:

@@ -13,7 +13,9 @@ from qsim.model.masks import aligned_zeros, mask_words
 from qsim.support.jit import Alphabet, entry, helper, inlined, int64
 
 CONTRADICTION = -1
-_FEW, _SOME, _ANY = 2, 4, 2**31  # unresolved symbols in a check
+# Under the auto schedule, a pass visits the checks with at most _FEW unresolved symbols. Each stall raises that limit
+# by one up to _SOME, and then lifts it.
+_FEW, _SOME, _ANY = 2, 4, 2**31
 
 
 class Workspace(NamedTuple):
@@ -28,13 +30,20 @@ class Workspace(NamedTuple):
 
 
 def workspace(code: Code, schedule: str) -> Workspace:
-    degree, flooding = int(code.check_degrees.max()) + 1, schedule == "flooding"
-    sets, previous, terms, others = (
-        aligned_zeros(length, mask_words(code.q)) for length in (code.n, code.n * flooding, degree, degree)
-    )
+    words = mask_words(code.q)
+    most_terms = int(code.check_degrees.max()) + 1
+    is_flooding = schedule == "flooding"
     due = np.zeros(-(-code.m // 64), np.uint64)
-    marked, waiting = due.copy() if flooding else due, due[: len(due) * (schedule == "auto")].copy()
-    return Workspace(sets, previous, terms, others, np.zeros(degree, np.int64), due, marked, waiting)
+    return Workspace(
+        sets=aligned_zeros(code.n, words),
+        previous=aligned_zeros(code.n if is_flooding else 0, words),
+        terms=aligned_zeros(most_terms, words),
+        others=aligned_zeros(most_terms, words),
+        live=np.zeros(most_terms, np.int64),
+        due=due,
+        marked=due.copy() if is_flooding else due,
+        waiting=np.zeros(len(due) if schedule == "auto" else 0, np.uint64),
+    )
 
 
 @inlined
@@ -85,7 +94,8 @@ def _visit(alphabet: Alphabet, field: Arithmetic, graph: Graph, work: Workspace,
             terms[k] = times(alphabet, field, source[columns[live[k]]], labels[live[k]])
         sum_the_others(alphabet, work, count)
     for k in range(count):
-        symbol, narrow = columns[live[k]], only_zero(alphabet)
+        symbol = columns[live[k]]
+        narrow = only_zero(alphabet)
         if count > 1:
             narrow = _narrowed(alphabet, field, source[symbol], terms[k], others[k], labels[live[k]])
         if any_bit(target[symbol] & ~narrow):
@@ -102,7 +112,8 @@ def _visit(alphabet: Alphabet, field: Arithmetic, graph: Graph, work: Workspace,
 @helper
 def _pass(alphabet: Alphabet, field: Arithmetic, graph: Graph, work: Workspace, most: int) -> int:
     """Visits the checks that are due. Those with more than `most` unresolved symbols are left waiting."""
-    due, changed = flat(work.due), 0
+    due = flat(work.due)
+    changed = 0
     for k in range(len(work.due)):
         ahead = ~np.uint64(0)
         while due[k] & ahead:
@@ -127,9 +138,13 @@ def settle(alphabet: Alphabet, field: Arithmetic, graph: Graph, limit: int, work
             changed = _pass(alphabet, field, graph, work, most)
             if changed == CONTRADICTION or most == _ANY:
                 break
-            most = int64(_FEW if changed else most + 1 if most < _SOME else _ANY)
-            for k in range(0 if changed else len(work.waiting)):
-                due[k], waiting[k] = due[k] | waiting[k], 0
+            if changed:
+                most = int64(_FEW)
+                continue
+            most = int64(most + 1 if most < _SOME else _ANY)
+            for k in range(len(work.waiting)):
+                due[k] |= waiting[k]
+                waiting[k] = 0
         if changed == CONTRADICTION:
             return CONTRADICTION
         if not changed or stop[0]:
@@ -139,6 +154,7 @@ def settle(alphabet: Alphabet, field: Arithmetic, graph: Graph, limit: int, work
 
 @inlined
 def _decode(alphabet: Alphabet, field: Arithmetic, graph: Graph, limit: int, work: Workspace, stop: np.ndarray) -> int:
+    """Decodes `work.sets`, starting with every check marked."""
     for k in range(len(work.due)):
         work.marked[k] = ~np.uint64(0) >> max(0, 64 * k + 65 - len(graph.row_start))
     return settle(alphabet, field, graph, limit, work, stop)
@@ -152,9 +168,15 @@ def _copy(alphabet: Alphabet, source: np.ndarray, target: np.ndarray) -> None:
 
 @entry
 def decode_words(
-    alphabet: Alphabet, field: Arithmetic, graph: Graph, limit: int, work: Workspace, words: np.ndarray,
-    iterations: np.ndarray, stop: np.ndarray,
-) -> None:  # fmt: skip
+    alphabet: Alphabet,
+    field: Arithmetic,
+    graph: Graph,
+    limit: int,
+    work: Workspace,
+    words: np.ndarray,
+    iterations: np.ndarray,
+    stop: np.ndarray,
+) -> None:
     """Decodes `words[frame, symbol]` in place."""
     for frame in range(len(words)):
         _copy(alphabet, words[frame], work.sets)
@@ -175,9 +197,16 @@ def draw_word(
 
 @entry
 def simulate(
-    alphabet: Alphabet, field: Arithmetic, graph: Graph, noise: Noise, limit: int, stream: np.ndarray,
-    work: Workspace, out: Frames, stop: np.ndarray,
-) -> None:  # fmt: skip
+    alphabet: Alphabet,
+    field: Arithmetic,
+    graph: Graph,
+    noise: Noise,
+    limit: int,
+    stream: np.ndarray,
+    work: Workspace,
+    out: Frames,
+    stop: np.ndarray,
+) -> None:
     """Draws and decodes the frames of `out`, unless another thread sets `stop[0]`."""
     kept = 0
     for frame in range(len(out.unresolved)):

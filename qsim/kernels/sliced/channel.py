@@ -63,7 +63,8 @@ def _one_of_eight(picked: Pointer, lanes: Word, bits: int, state: Pointer) -> No
 @inlined
 def _throw(alphabet: Alphabet, hit: Pointer, missing: Pointer, pending: Word, state: Pointer) -> Word:
     """Each pending lane picks a slot, and counts it if it is a new element. Returns the lanes still pending."""
-    bits, width, low, high = element_bits(alphabet), field_size(alphabet) - 1, stack_words(8), stack_words(8)
+    bits, width = element_bits(alphabet), field_size(alphabet) - 1
+    low, high = stack_words(8), stack_words(8)  # the two octal digits of the slot
     _one_of_eight(low, pending, min(bits, 3), state)
     _one_of_eight(high, ~no_lanes(), bits - 3, state)
     borrow = no_lanes()
@@ -75,6 +76,7 @@ def _throw(alphabet: Alphabet, hit: Pointer, missing: Pointer, pending: Word, st
                 hit[8 * eight + x] |= low[x] & high[eight]
         borrow |= new & high[eight]
     pending = no_lanes()
+    # `missing` is a binary counter in each lane, from which a new element takes one.
     for bit in range(min(bits, COUNTER_BITS)):
         missing[bit] ^= borrow
         borrow &= missing[bit]
@@ -93,8 +95,10 @@ def draw_erasures(
     noise: Noise, punctured: np.ndarray, stream: np.ndarray, lanes: Word, planes: np.ndarray, copies: np.ndarray
 ) -> None:
     """Puts new erasure patterns in the given lanes of both arrays, and leaves the other lanes as they are."""
-    state, rest, first, second = stack_words(4), stack_words(64), words_of(planes), words_of(copies)
-    digits, uniform = flat(noise.spread[-1]), stack_words(EAGER_BITS)
+    first, second = words_of(planes), words_of(copies)
+    digits = flat(noise.spread[-1])
+    uniform, rest = stack_words(EAGER_BITS), stack_words(64)
+    state = stack_words(4)  # a copy that can stay in registers
     _copy_state(words_of(stream), state)
     for symbol in range(len(planes)):
         _draw_digits(state, uniform)
@@ -107,17 +111,25 @@ def draw_erasures(
 
 @helper
 def draw_lanes(
-    alphabet: Alphabet, noise: Noise, punctured: np.ndarray, stream: np.ndarray, lanes: Word, given: np.ndarray,
+    alphabet: Alphabet,
+    noise: Noise,
+    punctured: np.ndarray,
+    stream: np.ndarray,
+    lanes: Word,
+    given: np.ndarray,
     planes: np.ndarray,
-) -> None:  # fmt: skip
+) -> None:
     """Puts new frames in the given lanes and leaves the others as they are.
 
     Unless `given` is empty, it has a plane for each symbol, and only what that marks can be erased.
     """
-    width, sets = field_size(alphabet) - 1, words_of(planes)
-    bounds, state, rest, missing = flat(noise.bounds), stack_words(4), stack_words(64), stack_words(COUNTER_BITS)
-    uniform = stack_words(EAGER_BITS)
-    base, hit = stack_words(MAX_SLICED_Q), stack_words(MAX_SLICED_Q)
+    width = field_size(alphabet) - 1
+    sets = words_of(planes)
+    bounds = flat(noise.bounds)
+    uniform, rest = stack_words(EAGER_BITS), stack_words(64)  # the digits of each lane's uniform number
+    base, hit = stack_words(MAX_SLICED_Q), stack_words(MAX_SLICED_Q)  # its outcome's set, and the toggled elements
+    missing = stack_words(COUNTER_BITS)  # how many are still to be toggled
+    state = stack_words(4)  # a copy that can stay in registers
     _copy_state(words_of(stream), state)
     for symbol in range(len(planes)):
         if not bounds[0] >> 63:
@@ -126,7 +138,8 @@ def draw_lanes(
             base[x] = hit[x] = no_lanes()
         for bit in range(min(element_bits(alphabet), COUNTER_BITS)):
             missing[bit] = no_lanes()
-        drawn, erased, pending = EAGER_BITS, no_lanes(), no_lanes()
+        drawn = EAGER_BITS
+        erased = pending = no_lanes()
         open_lanes = lanes & words_of(given)[symbol] if len(given) else lanes
         for outcome in range(len(noise.bounds)):
             spread = flat(noise.spread[np.uint64(outcome)])

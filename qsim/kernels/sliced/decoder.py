@@ -10,8 +10,8 @@ from qsim.kernels.llvm.planes import (
     kept_planes,
     load_planes,
     narrow_planes,
-    room_at,
-    room_length,
+    slot_at,
+    slot_length,
 )
 from qsim.kernels.llvm.vector import (
     LANES,
@@ -36,23 +36,27 @@ from qsim.support.jit import Alphabet, helper, inlined, int64
 
 _LOOKAHEAD = 16  # edges between the prefetch of a symbol and its use
 _CACHED_PLANES = 2**15  # 2 MiB; prefetching pays only for more
-_OWN, _OTHERS, _SUMS = 0, 1, 2  # rooms
+_PEELING_WORK = 12  # of a peeling pass, where that of a full pass is q^2
+_OWN, _OTHERS, _SUMS = 0, 1, 2  # the first slots; the partial sums of a check follow from _SUMS on
 
 
 class Workspace(NamedTuple):
     sets: np.ndarray  # [symbol, plane, word]
     previous: np.ndarray  # the sets before this iteration; empty unless flooding
     unresolved: np.ndarray  # a plane for each symbol; empty unless peeling
-    rooms: np.ndarray  # for the terms and partial sums of one check
+    slots: np.ndarray  # for the terms and partial sums of one check
     peeling_cost: int  # a peeling pass is worth its time while it changes more lanes than this
 
 
 def workspace(code: Code, alphabet: Alphabet, schedule: str) -> Workspace:
     width = code.q - alphabet.first
-    sets, previous = (aligned_zeros(n, width, WORD_LENGTH) for n in (code.n, code.n * (schedule == "flooding")))
-    rooms = aligned_zeros(_SUMS + 1 + int(code.check_degrees.max()), room_length(code.q), WORD_LENGTH)
-    unresolved = aligned_zeros(code.n * (schedule == "auto"), WORD_LENGTH)
-    return Workspace(sets, previous, unresolved, rooms, 0 if code.q == 2 else min(LANES, 12 * LANES // code.q**2))
+    return Workspace(
+        sets=aligned_zeros(code.n, width, WORD_LENGTH),
+        previous=aligned_zeros(code.n if schedule == "flooding" else 0, width, WORD_LENGTH),
+        unresolved=aligned_zeros(code.n if schedule == "auto" else 0, WORD_LENGTH),
+        slots=aligned_zeros(_SUMS + 1 + int(code.check_degrees.max()), slot_length(code.q), WORD_LENGTH),
+        peeling_cost=0 if code.q == 2 else min(LANES, _PEELING_WORK * LANES // code.q**2),
+    )
 
 
 @inlined
@@ -65,36 +69,46 @@ def _fetch_ahead(alphabet: Alphabet, graph: Graph, sets: Pointer, edge: int, end
 
 @inlined
 def _visit(
-    alphabet: Alphabet, field: Arithmetic, graph: Graph, source: Pointer, target: Pointer, rooms: Pointer, first: int,
-    degree: int, prefetched: int, changed: Word,
-) -> Word:  # fmt: skip
+    alphabet: Alphabet,
+    field: Arithmetic,
+    graph: Graph,
+    source: Pointer,
+    target: Pointer,
+    slots: Pointer,
+    first: int,
+    degree: int,
+    prefetched: int,
+    changed: Word,
+) -> Word:
     """Narrows each symbol of one check to what the sum of the others allows."""
-    q, width, order = field_size(alphabet), plane_count(alphabet), flat(field.plane_order)
-    columns, labels, last = flat(graph.columns), flat(graph.labels), first + degree - 1
-    own_room, others_room, room = (
-        room_at(alphabet, rooms, _OWN),
-        room_at(alphabet, rooms, _OTHERS),
-        room_at(alphabet, rooms, _SUMS),
-    )
+    q, width = field_size(alphabet), plane_count(alphabet)
+    order = flat(field.plane_order)
+    columns, labels = flat(graph.columns), flat(graph.labels)
+    last = first + degree - 1
+    own_slot = slot_at(alphabet, slots, _OWN)
+    others_slot = slot_at(alphabet, slots, _OTHERS)
+    slot = slot_at(alphabet, slots, _SUMS)
+    # Forwards, `before` is the sum of the terms before an edge. Each is kept for the way back.
     _fetch_ahead(alphabet, graph, source, first, prefetched)
-    before = load_planes(alphabet, source, columns[first] * width, order, labels[first] * q, room)
+    before = load_planes(alphabet, source, columns[first] * width, order, labels[first] * q, slot)
     for k in range(1, degree - 1):
         _fetch_ahead(alphabet, graph, source, first + k, prefetched)
-        keep_planes(alphabet, before, room)
-        room = room_at(alphabet, rooms, _SUMS + k)
-        own = load_planes(alphabet, source, columns[first + k] * width, order, labels[first + k] * q, own_room)
-        before = add_planes(alphabet, before, own, room)
+        keep_planes(alphabet, before, slot)
+        slot = slot_at(alphabet, slots, _SUMS + k)
+        own = load_planes(alphabet, source, columns[first + k] * width, order, labels[first + k] * q, own_slot)
+        before = add_planes(alphabet, before, own, slot)
     _fetch_ahead(alphabet, graph, source, last, prefetched)
-    room = room_at(alphabet, rooms, _SUMS + degree - 1)
-    after = load_planes(alphabet, source, columns[last] * width, order, labels[last] * q, room)
+    # Backwards, `after` is the sum of the terms after it, and the two together are all the others.
+    slot = slot_at(alphabet, slots, _SUMS + degree - 1)
+    after = load_planes(alphabet, source, columns[last] * width, order, labels[last] * q, slot)
     changed = narrow_planes(alphabet, target, columns[last] * width, order, labels[last] * q, before, changed)
     for back in range(2, degree):
         symbol, label = columns[first + degree - back] * width, labels[first + degree - back] * q
-        room = room_at(alphabet, rooms, _SUMS + degree - back - 1)
-        others = add_planes(alphabet, kept_planes(alphabet, room), after, others_room)
-        own = load_planes(alphabet, source, symbol, order, label, own_room)
+        slot = slot_at(alphabet, slots, _SUMS + degree - back - 1)
+        others = add_planes(alphabet, kept_planes(alphabet, slot), after, others_slot)
+        own = load_planes(alphabet, source, symbol, order, label, own_slot)
         changed = narrow_planes(alphabet, target, symbol, order, label, others, changed)
-        after = add_planes(alphabet, after, own, room)
+        after = add_planes(alphabet, after, own, slot)
     return narrow_planes(alphabet, target, columns[first] * width, order, labels[first] * q, after, changed)
 
 
@@ -107,7 +121,8 @@ def iterate(alphabet: Alphabet, field: Arithmetic, graph: Graph, work: Workspace
         source = words_of(work.previous)
         for plane in range(len(work.sets) * width):
             source[plane] = target[plane]
-    changed, prefetched = no_lanes(), 0
+    changed = no_lanes()
+    prefetched = 0  # the edges that may fetch ahead
     if len(work.sets) * width > _CACHED_PLANES:
         prefetched = len(graph.columns) - _LOOKAHEAD
     for check in range(len(graph.row_start) - 1):
@@ -116,8 +131,8 @@ def iterate(alphabet: Alphabet, field: Arithmetic, graph: Graph, work: Workspace
         if q <= 8 and degree == 6 and not len(work.previous):
             changed = _visit(alphabet, field, graph, target, target, stack_words(64), first, 6, prefetched, changed)
         elif degree > 1:
-            rooms = words_of(work.rooms)
-            changed = _visit(alphabet, field, graph, source, target, rooms, first, degree, prefetched, changed)
+            slots = words_of(work.slots)
+            changed = _visit(alphabet, field, graph, source, target, slots, first, degree, prefetched, changed)
         elif degree == 1:  # a check on one symbol says that it is 0
             end = (flat(graph.columns)[first] + 1) * width
             for plane in range(end - (q - 1), end):
@@ -128,7 +143,9 @@ def iterate(alphabet: Alphabet, field: Arithmetic, graph: Graph, work: Workspace
 
 @inlined
 def unresolved_at(alphabet: Alphabet, sets: np.ndarray, symbol: int) -> Word:
-    width, lanes = plane_count(alphabet), no_lanes()
+    """The lanes in which any of the symbol's planes is set."""
+    width = plane_count(alphabet)
+    lanes = no_lanes()
     for x in range(width):
         lanes |= words_of(sets)[symbol * width + x]
     return lanes
@@ -141,7 +158,7 @@ def unresolved_among(alphabet: Alphabet, graph: Graph, work: Workspace, lanes: W
         seen = no_lanes()
         for symbol in range(len(work.sets)):
             seen |= unresolved_at(alphabet, work.sets, symbol)
-            if symbol % 32 == 31 and not any_bit(lanes & ~seen):
+            if symbol % 32 == 31 and not any_bit(lanes & ~seen):  # a test at every symbol would cost too much
                 break
         return seen & lanes
     width, sets, unresolved = plane_count(alphabet), words_of(work.sets), words_of(work.unresolved)

@@ -39,10 +39,22 @@ class Lanes(NamedTuple):
 
 
 def new_lanes(code: Code, schedule: str, keeping: bool, screening: bool) -> Lanes:
-    cost = LANES * (6 if code.q == 2 else 2 if code.q < 7 else 1) // (2 if schedule == "auto" and code.q > 7 else 1)
-    received = aligned_zeros(code.n * keeping, code.q - 1, WORD_LENGTH)
-    frame, born = (np.zeros(LANES, np.int64) for _ in range(2))
-    return Lanes(frame, born, received, new_screen(code.n * screening, code.edges), cost)
+    return Lanes(
+        frame=np.zeros(LANES, np.int64),
+        born=np.zeros(LANES, np.int64),
+        received=aligned_zeros(code.n if keeping else 0, code.q - 1, WORD_LENGTH),
+        screen=new_screen(code.n if screening else 0, code.edges),
+        refill_cost=_refill_cost(code.q, schedule),
+    )
+
+
+def _refill_cost(q: int, schedule: str) -> int:
+    """Drawing costs about q and a pass q^2, so the smaller the field, the more passes a refill is worth."""
+    if q == 2:
+        return 6 * LANES
+    if q < 7:
+        return 2 * LANES
+    return LANES // 2 if schedule == "auto" and q > 7 else LANES
 
 
 @inlined
@@ -64,7 +76,8 @@ def _record_failures(alphabet: Alphabet, sets: np.ndarray, lanes: Lanes, failed:
     """Counts the unresolved symbols of the failed lanes. Returns how many failures are kept by now."""
     if not any_bit(failed):
         return kept
-    counter, bits = stack_words(32), 0
+    counter = stack_words(32)  # a binary counter in each lane, one Word for each of its bits
+    bits = 0
     while len(sets) >> bits:
         counter[bits] = no_lanes()
         bits += 1
@@ -91,7 +104,8 @@ def _admit(lanes: Lanes, fresh: Word, numbered: int, clock: int) -> int:
         while rest:
             lane = 64 * k + lowest_bit(rest)
             lanes.frame[lane], lanes.born[lane] = numbered, clock
-            numbered, rest = numbered + 1, without_lowest_bit(rest)
+            numbered += 1
+            rest = without_lowest_bit(rest)
     return numbered
 
 
@@ -112,9 +126,17 @@ def _retire(lanes: Lanes, busy: Word, changed: Word, ended: Word, clock: int, li
 
 @entry
 def simulate(
-    alphabet: Alphabet, field: Arithmetic, graph: Graph, noise: Noise, limit: int, stream: np.ndarray,
-    work: Workspace, lanes: Lanes, out: Frames, stop: np.ndarray,
-) -> None:  # fmt: skip
+    alphabet: Alphabet,
+    field: Arithmetic,
+    graph: Graph,
+    noise: Noise,
+    limit: int,
+    stream: np.ndarray,
+    work: Workspace,
+    lanes: Lanes,
+    out: Frames,
+    stop: np.ndarray,
+) -> None:
     """Draws and decodes the frames of `out`, unless another thread sets `stop[0]`.
 
     Frames that the screen decodes get no number: they are the zeros at the end of `out`.
@@ -125,7 +147,8 @@ def simulate(
     while (frames or is_in_use(screen) or any_bit(busy)) and not stop[0]:
         # Refill once idle lanes have wasted as much work as a refill costs.
         if (frames or is_in_use(screen)) and (wasted >= lanes.refill_cost or not any_bit(busy)):
-            kept, failed = _record_failures(alphabet, work.sets, lanes, failed, out, kept), no_lanes()
+            kept = _record_failures(alphabet, work.sets, lanes, failed, out, kept)
+            failed = no_lanes()
             if len(screen.erased):
                 fresh, frames = screen_frames(graph, noise, stream, screen, ~busy, frames, stop)
             else:
@@ -138,15 +161,18 @@ def simulate(
             received, sets = words_of(lanes.received), words_of(work.sets)
             for plane in range(lanes.received.size // WORD_LENGTH):
                 received[plane] = received[plane] & ~fresh | sets[plane] & fresh
-            busy, wasted = busy | fresh, int64(0)
+            busy |= fresh
+            wasted = int64(0)
             if len(screen.erased):
                 unresolved_among(alphabet, graph, work, busy)
         changed = iterate(alphabet, field, graph, work)
         unresolved = unresolved_among(alphabet, graph, work, busy)
         clock += 1
         ended = _retire(lanes, busy, changed, busy & ~(changed & unresolved), clock, limit, out)
-        busy, failed = busy & ~ended, failed | ended & unresolved
+        busy &= ~ended
+        failed |= ended & unresolved
         if any_bit(failed & changed):  # stopped by the limit, so the next pass would go on decoding them
-            kept, failed = _record_failures(alphabet, work.sets, lanes, failed, out, kept), no_lanes()
+            kept = _record_failures(alphabet, work.sets, lanes, failed, out, kept)
+            failed = no_lanes()
         wasted += LANES - count_bits(busy)
     _record_failures(alphabet, work.sets, lanes, failed, out, kept)

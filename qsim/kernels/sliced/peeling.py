@@ -29,6 +29,8 @@ from qsim.support.jit import helper, inlined, int64
 
 _BUSY, _STALLED = 0, 1
 _MOST_WAITING = LANES // 4  # stalled frames that may block lanes of the screen
+_ENOUGH_PASSED = LANES * 3 // 4  # for the full decoder to be worth a turn
+_REFILL_EDGES = 24  # drawing a symbol's erasures costs as much as peeling so many edges
 
 
 class Screen(NamedTuple):
@@ -43,7 +45,7 @@ class Screen(NamedTuple):
 
 def new_screen(n: int, edges: int) -> Screen:
     erased, unresolved, passed_on, lanes = (aligned_zeros(length, WORD_LENGTH) for length in (n, n, n, 2))
-    return Screen(erased, unresolved, passed_on, lanes, 24 * LANES * n // edges)  # a refill is 24 edges a symbol
+    return Screen(erased, unresolved, passed_on, lanes, refill_cost=_REFILL_EDGES * LANES * n // edges)
 
 
 @inlined
@@ -72,6 +74,7 @@ def peel(graph: Graph, planes: np.ndarray) -> Word:
 
 @helper
 def union_of(planes: np.ndarray) -> Word:
+    """The lanes that are set in any of the planes."""
     lanes = no_lanes()
     for symbol in range(len(planes)):
         lanes |= words_of(planes)[symbol]
@@ -80,6 +83,7 @@ def union_of(planes: np.ndarray) -> Word:
 
 @helper
 def first_lanes(lanes: Word, most: int) -> Word:
+    """The lowest so many of the lanes."""
     if most >= LANES:
         return lanes
     for k in range(WORD_LENGTH):
@@ -107,10 +111,11 @@ def screen_frames(
     busy, stalled, passed = lanes[_BUSY], lanes[_STALLED], no_lanes()
     while not stop[0]:
         moving = stalled & idle & ~passed
-        for symbol in range(len(screen.erased) if any_bit(moving) else 0):
-            passed_on[symbol] = passed_on[symbol] & ~moving | erased[symbol] & moving
+        if any_bit(moving):
+            for symbol in range(len(screen.erased)):
+                passed_on[symbol] = passed_on[symbol] & ~moving | erased[symbol] & moving
         stalled, passed = stalled & ~moving, passed | moving
-        if count_bits(stalled) > _MOST_WAITING or not (frames or any_bit(busy)) or count_bits(passed) > LANES * 3 // 4:
+        if count_bits(stalled) > _MOST_WAITING or not (frames or any_bit(busy)) or count_bits(passed) > _ENOUGH_PASSED:
             break
         fresh = first_lanes(~(busy | stalled), frames)
         if any_bit(fresh):

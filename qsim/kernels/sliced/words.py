@@ -20,10 +20,11 @@ from qsim.support.jit import Alphabet, entry, helper, int64
 
 _PLANE_BYTES = LANES // 8
 _STRIP = 1024  # planes that are turned at a time, to stay in the cache
+_ROW = _STRIP + 64  # the padding keeps the strip's rows on different cache sets
 
 
 def new_strip() -> np.ndarray:
-    return np.zeros((_PLANE_BYTES, _STRIP + 64), np.uint8)  # the padding keeps its rows on different cache sets
+    return np.zeros((_PLANE_BYTES, _ROW), np.uint8)
 
 
 @entry
@@ -42,16 +43,18 @@ def to_planes(words: np.ndarray, strip: np.ndarray, planes: np.ndarray) -> None:
         source, target = flat(strip), flat(planes[start])
         for k in range(count):
             for byte in range(_PLANE_BYTES):
-                target[k * _PLANE_BYTES + byte] = source[byte * (_STRIP + 64) + k]
+                target[k * _PLANE_BYTES + byte] = source[byte * _ROW + k]
 
 
 @entry
 def from_planes(planes: np.ndarray, strip: np.ndarray, words: np.ndarray) -> None:
+    """The inverse of `to_planes`."""
     for start in range(0, len(planes), _STRIP):
-        count, source, target = min(_STRIP, len(planes) - start), flat(planes[start]), flat(strip)
+        count = min(_STRIP, len(planes) - start)
+        source, target = flat(planes[start]), flat(strip)
         for k in range(count):
             for byte in range(_PLANE_BYTES):
-                target[byte * (_STRIP + 64) + k] = source[k * _PLANE_BYTES + byte]
+                target[byte * _ROW + k] = source[k * _PLANE_BYTES + byte]
         for frame in range(len(words)):
             packed, word, mark = flat(strip[frame >> 3]), flat(words[frame, start:]), np.uint8(1 << (frame & 7))
             for k in range(count):
@@ -60,6 +63,7 @@ def from_planes(planes: np.ndarray, strip: np.ndarray, words: np.ndarray) -> Non
 
 @helper
 def _note(lanes: object, value: int, iterations: np.ndarray) -> None:
+    """Writes the value for each of the lanes."""
     for k in range(WORD_LENGTH):
         rest = part(lanes, k)
         while rest:

@@ -189,9 +189,14 @@ def _draw_planes(
 
 @entry
 def _decode_planes(
-    alphabet: Alphabet, field: Arithmetic, graph: Graph, work: sliced.Workspace, frames: np.ndarray, failed: np.ndarray,
+    alphabet: Alphabet,
+    field: Arithmetic,
+    graph: Graph,
+    work: sliced.Workspace,
+    frames: np.ndarray,
+    failed: np.ndarray,
     stop: np.ndarray,
-) -> None:  # fmt: skip
+) -> None:
     sets, width = words_of(work.sets), work.sets.shape[1]
     for k in range(len(frames)):
         for plane in range(len(work.sets) * width):

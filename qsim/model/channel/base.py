@@ -1,5 +1,7 @@
 """What all channels share. Each is a distribution over offsets: the received set minus the stored symbol."""
 
+from __future__ import annotations
+
 import functools
 import math
 from abc import ABC, abstractmethod
@@ -25,7 +27,23 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True)
 class Channel(ABC):
-    """A read that returns the stored symbol, or with probability eps a set of candidates that holds it."""
+    """The base type of all channels: a read returns the stored symbol, or with probability eps a set that holds it.
+
+    A channel says what those sets are; eps is given where it is used. For a channel of your own, see `SetChannel`.
+
+    Attributes
+    ----------
+    q : int
+        The field size.
+    kind : str
+        Its name, as in `--channel`.
+
+    Examples
+    --------
+    >>> channel = qsim.QPEC(8, 4)
+    >>> isinstance(channel, qsim.Channel), channel.kind
+    (True, 'qpec')
+    """
 
     kind: ClassVar[str]
     q: int
@@ -42,37 +60,79 @@ class Channel(ABC):
         return sum(outcome.share * math.log(outcome.size) for outcome in outcomes(self))
 
     def capacity(self, eps: float) -> float:
-        """The information rate under uniform input, in symbols per read. For the QPEC, 1 - eps log_q M."""
+        """Give the information rate under uniform input. For the QPEC it is 1 - eps log_q M.
+
+        Parameters
+        ----------
+        eps : float
+            The erasure probability.
+
+        Returns
+        -------
+        float
+            In symbols per read.
+        """
         return 1 - probability("eps", eps) * self._equivocation() / math.log(self.q)
 
     def capacity_limit(self, rate: float) -> float:
-        """The largest eps, at most 1, at which `capacity` still reaches `rate`."""
+        """Give the largest eps at which `capacity` still reaches a rate.
+
+        Parameters
+        ----------
+        rate : float
+            A code's rate.
+
+        Returns
+        -------
+        float
+            At most 1.
+        """
         loss = 1 - self.capacity(1)
         return 1.0 if loss <= 1 - rate else max(0.0, (1 - rate) / loss)
 
     def transmit(
         self, words: ArrayLike, eps: float, seed: int | np.random.Generator | None = None
     ) -> NDArray[np.bool_]:
-        """Reads stored symbols. In the result, `[..., x]` says whether x is a candidate.
+        """Read stored symbols.
 
-        >>> from qsim import QPEC
-        >>> QPEC(8, 3).transmit([5, 0, 7], eps=1).sum(axis=-1).tolist()
+        Parameters
+        ----------
+        words : array_like of int
+            Symbols from 0 to q - 1, in any shape.
+        eps : float
+            The erasure probability.
+        seed : int or numpy.random.Generator, optional
+            By default, the reads differ from call to call.
+
+        Returns
+        -------
+        ndarray of bool
+            With one more axis: `[..., x]` says whether x is a candidate. `decode` takes it.
+
+        Examples
+        --------
+        >>> qsim.QPEC(8, 3).transmit([5, 0, 7], eps=1).sum(axis=-1).tolist()
         [3, 3, 3]
         """
-        symbols, rng, eps = np.asarray(words), np.random.default_rng(seed), probability("eps", eps)
+        eps = probability("eps", eps)
+        rng = np.random.default_rng(seed)
+        symbols = np.asarray(words)
         received = np.empty((*symbols.shape, self.q), bool)
-        flat, step = symbols.reshape(-1) if symbols.flags.c_contiguous else symbols.flat, _BLOCK_CELLS // self.q
+        flat = symbols.reshape(-1) if symbols.flags.c_contiguous else symbols.flat  # neither makes a copy
+        step = _BLOCK_CELLS // self.q
         for start in range(0, max(symbols.size, 1), step):  # in blocks that stay in the cache
             stored = checked_symbols(flat[start : start + step], self.q)
             self._read(stored, eps, rng, received.reshape(-1, self.q)[start : start + step])
         return received
 
     def _read(self, stored: NDArray[np.uint8], eps: float, rng: np.random.Generator, out: NDArray[np.bool_]) -> None:
+        """Fills `out[k]` with one read of `stored[k]`."""
         out[:] = stored[:, None] == np.arange(self.q)
         erased = rng.random(len(stored)) < eps
         out[erased] = self._blur(stored[erased], rng)
 
     def _blur(self, stored: NDArray[np.uint8], rng: np.random.Generator) -> NDArray[np.bool_]:
+        """The sets of symbols that are all erased."""
         ways = outcomes(self)
         chosen = rng.choice(len(ways), len(stored), p=[way.share for way in ways])
         offsets = np.zeros((len(stored), self.q), bool)

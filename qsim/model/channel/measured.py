@@ -1,5 +1,7 @@
 """The channel that a tester has counted."""
 
+from __future__ import annotations
+
 import functools
 import math
 from collections import defaultdict
@@ -10,21 +12,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qsim.model.channel.base import Channel, Outcome
+from qsim.model.channel.reads import Read, checked_read, refuse_misses
 from qsim.model.field import Field
-from qsim.support.errors import InputError, whole_number
+from qsim.support.errors import InputError
 from qsim.support.files import PathLike, naming
-
-Read = tuple[int, tuple[int, ...], float]
 
 
 @dataclass(frozen=True, init=False)
 class MeasuredChannel(Channel):
-    """Observed reads, each as (stored level, candidates, count). Every stored level weighs the same.
+    """The channel of observed reads. Every stored level weighs the same, however often it was read.
 
-    `eps` is the measured share of reads with several candidates. At another eps, all of those are scaled alike.
-    Simulation and density evolution take the stored level as uniform, as it is under a scrambler.
+    At an eps other than the measured one, all reads with several candidates are scaled alike. Simulation and
+    density evolution take the stored level as uniform, as it is under a scrambler.
 
-    >>> MeasuredChannel(2, [(0, [0], 90), (0, [0, 1], 10), (1, [1], 7), (1, [0, 1], 3)]).eps
+    Parameters
+    ----------
+    q : int
+        The number of levels, a prime power from 2 to 256.
+    reads : iterable of (int, iterable of int, float)
+        A stored level, the candidates that were read, and how often. The candidates must hold the level.
+
+    Examples
+    --------
+    >>> qsim.MeasuredChannel(2, [(0, [0], 90), (0, [0, 1], 10), (1, [1], 7), (1, [0, 1], 3)]).eps
     0.2
     """
 
@@ -46,9 +56,21 @@ class MeasuredChannel(Channel):
             raise InputError("every read has a single candidate, so there is no erasure to simulate")
 
     @classmethod
-    def from_file(cls, path: PathLike, q: int | None = None) -> "MeasuredChannel":
-        """From a table with the columns level, candidates and count. By default q is the number of its levels."""
-        from qsim.model.channel.reads_table import read_table
+    def from_file(cls, path: PathLike, q: int | None = None) -> MeasuredChannel:
+        """Read a table with the columns level, candidates and count.
+
+        Parameters
+        ----------
+        path : path
+            Text with any delimiter, or an .xlsx, .xls or .ods workbook.
+        q : int, optional
+            The number of levels. By default, as many as the table has.
+
+        Returns
+        -------
+        MeasuredChannel
+        """
+        from qsim.reads.table import read_table  # a short cut for users to a higher layer
 
         with naming(path):
             return cls(*read_table(path, q))
@@ -56,11 +78,13 @@ class MeasuredChannel(Channel):
     @functools.cached_property
     def _vague(self) -> list[Read]:
         """The reads with several candidates, each with its chance under a uniform level."""
-        totals = np.bincount([read[0] for read in self.reads], [read[2] for read in self.reads]).tolist()
+        levels, _, counts = zip(*self.reads, strict=True)
+        totals = np.bincount(levels, counts).tolist()
         return [(level, sets, count / totals[level] / self.q) for level, sets, count in self.reads if len(sets) > 1]
 
     @property
     def eps(self) -> float:
+        """The measured share of reads with several candidates."""
         return min(1.0, math.fsum(chance for _, _, chance in self._vague))
 
     def _outcomes(self) -> tuple[Outcome, ...]:
@@ -78,7 +102,8 @@ class MeasuredChannel(Channel):
 
     def _read(self, stored: NDArray[np.uint8], eps: float, rng: np.random.Generator, out: NDArray[np.bool_]) -> None:
         """Each level keeps its own share of vague reads, scaled by eps over the measured one, up to 1."""
-        out[:], uniform = stored[:, None] == np.arange(self.q), rng.random(len(stored))
+        out[:] = stored[:, None] == np.arange(self.q)
+        uniform = rng.random(len(stored))
         for level in np.unique(stored).tolist():
             ways = [(candidates, chance) for own, candidates, chance in self._vague if own == level]
             bounds = np.cumsum([0, *(chance * self.q * eps / self.eps for _, chance in ways)])
@@ -89,20 +114,3 @@ class MeasuredChannel(Channel):
 
     def __str__(self) -> str:
         return f"measured, q = {self.q}, eps = {self.eps:.5g}"
-
-
-def checked_read(q: int, level: int, candidates: Iterable[int], count: float) -> Read:
-    members = {whole_number(f"a candidate in a cell of {q} levels", each, 0, q - 1) for each in candidates}
-    if not 0 <= count < math.inf:
-        raise InputError(f"a count must be 0 or more, not {count}")
-    return whole_number(f"a level of a cell of {q} levels", level, 0, q - 1), tuple(sorted(members)), float(count)
-
-
-def refuse_misses(reads: list[Read], places: list[str]) -> None:
-    if missed := [k for k, (level, candidates, count) in enumerate(reads) if count and level not in candidates]:
-        lost, total = sum(reads[k][2] for k in missed), sum(count for _, _, count in reads)
-        raise InputError(
-            f"{places[missed[0]]}: the candidates miss the stored level {reads[missed[0]][0]}, which a partial erasure "
-            f"never does. Such reads are {lost:,.0f} of {total:,.0f} ({100 * lost / total:.3g} %); remove them if that "
-            "is small enough to ignore"
-        )

@@ -1,23 +1,35 @@
 """The partial erasure channel with sets of several sizes."""
 
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from qsim.model.channel.base import Channel, Outcome
-from qsim.model.shares import Shares, SharesLike, checked_shares, format_shares
+from qsim.model.shares import Shares, checked_shares, format_shares
 
 
 @dataclass(frozen=True, init=False)
 class MixedChannel(Channel):
-    """A QPEC whose sets have several sizes, in the given shares.
+    """A QPEC whose sets have several sizes.
 
-    >>> print(MixedChannel(8, {2: 0.75, 8: 0.25}))
+    Parameters
+    ----------
+    q : int
+        The field size, a prime power from 2 to 256.
+    sizes : dict of int to float, or str
+        The share of erased symbols with each size from 2 to q, such as `{2: 0.75, 8: 0.25}` or `"2=0.75,8=0.25"`.
+
+    Examples
+    --------
+    >>> print(qsim.MixedChannel(8, {2: 0.75, 8: 0.25}))
     mixed, q = 8, sizes 2=0.75,8=0.25
     """
 
     kind = "mixed"
     sizes: Shares
 
-    def __init__(self, q: int, sizes: SharesLike) -> None:
+    def __init__(self, q: int, sizes: Mapping[int, float] | Iterable[tuple[int, float]] | str) -> None:
         super().__init__(q)
         object.__setattr__(self, "sizes", checked_shares("sizes", "size", sizes, 2, self.q))
 

@@ -1,27 +1,39 @@
 """Reads that lack their lowest bits."""
 
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from qsim.model.channel.base import Channel, Outcome
 from qsim.model.field import prime_power
-from qsim.model.shares import Shares, SharesLike, checked_shares, format_shares
+from qsim.model.shares import Shares, checked_shares, format_shares
 from qsim.support.errors import InputError
 
 
 @dataclass(frozen=True, init=False)
 class MultibitChannel(Channel):
-    """A read of a 2^s-level cell that stops early: so many of the lowest bits are missing, in the given shares.
+    """A read of a 2^s-level cell that stops early, so that its lowest bits are missing.
 
     This is the q-ary multi-bit channel of Cohen, Raviv and Cassuto.
 
-    >>> MultibitChannel(8, {2: 1}).transmit([6], eps=1).nonzero()[1].tolist()
+    Parameters
+    ----------
+    q : int
+        The field size, a power of 2 up to 256.
+    bits : dict of int to float, or str
+        The share of erased symbols that lack each number of bits, such as `{1: 0.8, 2: 0.2}` or `"1=0.8,2=0.2"`.
+
+    Examples
+    --------
+    >>> qsim.MultibitChannel(8, {2: 1}).transmit([6], eps=1).nonzero()[1].tolist()
     [4, 5, 6, 7]
     """
 
     kind = "multibit"
     bits: Shares
 
-    def __init__(self, q: int, bits: SharesLike) -> None:
+    def __init__(self, q: int, bits: Mapping[int, float] | Iterable[tuple[int, float]] | str) -> None:
         super().__init__(q)
         p, s = prime_power(q)
         if p != 2:

@@ -1,5 +1,7 @@
 """The q-ary partial erasure channel."""
 
+from __future__ import annotations
+
 import functools
 import itertools
 import math
@@ -10,14 +12,24 @@ from numpy.typing import NDArray
 
 from qsim.model.channel.base import Channel, Outcome, set_size
 
-_TABLE_BYTES = 2**21
+_TABLE_BYTES = 2**21  # a larger table would fall out of the cache
+_LEAST_TABLED_EPS = 1e-6  # below it, too few of a uniform number's 53 bits would pick the set
 
 
 @dataclass(frozen=True)
 class QPEC(Channel):
-    """The q-ary partial erasure channel: the stored symbol and M - 1 others, chosen uniformly.
+    """The q-ary partial erasure channel: an erased symbol is read as itself and M - 1 others, chosen uniformly.
 
-    >>> round(QPEC(q=8, M=4).capacity(0.6), 6)
+    Parameters
+    ----------
+    q : int
+        The field size, a prime power from 2 to 256.
+    M : int
+        The number of candidates, from 2 to q. M = q is the erasure channel.
+
+    Examples
+    --------
+    >>> round(qsim.QPEC(q=8, M=4).capacity(0.6), 6)
     0.6
     """
 
@@ -34,7 +46,7 @@ class QPEC(Channel):
     def _read(self, stored: NDArray[np.uint8], eps: float, rng: np.random.Generator, out: NDArray[np.bool_]) -> None:
         """Where all sets fit in a table, one uniform number and one look-up make a read."""
         count = math.comb(self.q - 1, self.M - 1)
-        if count * self.q**2 > _TABLE_BYTES or eps < 1e-6:  # below that, too few of the 53 bits would pick the set
+        if count * self.q**2 > _TABLE_BYTES or eps < _LEAST_TABLED_EPS:
             return super()._read(stored, eps, rng, out)
         uniform = rng.random(len(stored))
         uniform *= count / eps
@@ -51,6 +63,7 @@ class QPEC(Channel):
 def _all_reads(q: int, size: int) -> NDArray[np.bool_]:
     """Row q k + x is the kth set that holds x. The last q rows hold x alone."""
     others = np.array(list(itertools.combinations(range(q - 1), size - 1)))[:, None, :]
-    table, levels = np.tile(np.eye(q, dtype=bool), (len(others) + 1, 1, 1)), np.arange(q)[:, None]
+    table = np.tile(np.eye(q, dtype=bool), (len(others) + 1, 1, 1))
+    levels = np.arange(q)[:, None]
     np.put_along_axis(table[:-1], others + (others >= levels), True, axis=2)
     return table.reshape(-1, q)

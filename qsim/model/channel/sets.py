@@ -1,5 +1,7 @@
 """The channel of any listed sets."""
 
+from __future__ import annotations
+
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
@@ -12,11 +14,18 @@ from qsim.support.errors import InputError, whole_number
 
 @dataclass(frozen=True, init=False)
 class SetChannel(Channel):
-    """Any (set, weight) pairs. An erased symbol x is read as x + S, so every set S holds 0.
+    """The channel of any listed sets. An erased symbol x is read as x + S, so every set S holds 0.
 
-    Weights are relative, and those of a repeated set add.
+    Parameters
+    ----------
+    q : int
+        The field size, a prime power from 2 to 256.
+    sets : iterable of (set of int, float), or dict of tuple to float
+        Each set with its weight. Weights are relative, and those of a repeated set add.
 
-    >>> SetChannel(5, [({0, 1}, 3), ({0, 1, 4}, 1)]).sets
+    Examples
+    --------
+    >>> qsim.SetChannel(5, [({0, 1}, 3), ({0, 1, 4}, 1)]).sets
     (((0, 1), 0.75), ((0, 1, 4), 0.25))
     """
 
@@ -26,7 +35,8 @@ class SetChannel(Channel):
     def __init__(self, q: int, sets: Iterable[tuple[Iterable[int], float]] | Mapping[Iterable[int], float]) -> None:
         super().__init__(q)
         weights: dict[tuple[int, ...], float] = defaultdict(float)
-        for offsets, weight in sets.items() if isinstance(sets, Mapping) else sets:
+        pairs = sets.items() if isinstance(sets, Mapping) else sets
+        for offsets, weight in pairs:
             members = tuple(sorted({whole_number("a member of a set", x, 0, self.q - 1) for x in offsets}))
             if 0 not in members:
                 raise InputError(f"the set {list(members)} lacks 0; give each set as offsets from the stored symbol")

@@ -1,5 +1,7 @@
 """Reads that narrow a cell down to neighbouring levels."""
 
+from __future__ import annotations
+
 from collections import defaultdict
 from dataclasses import dataclass
 
@@ -12,11 +14,20 @@ from qsim.model.field import Field
 
 @dataclass(frozen=True)
 class WindowChannel(Channel):
-    """M consecutive levels, without wrap-around, uniform among the windows that hold the stored level.
+    """An erased symbol is read as M consecutive levels, without wrap-around: any window that holds it, uniformly.
 
     Simulation and density evolution take the stored level as uniform, as it is under a scrambler.
 
-    >>> WindowChannel(8, 3).transmit([0], eps=1).nonzero()[1].tolist()
+    Parameters
+    ----------
+    q : int
+        The number of levels, a prime power from 2 to 256.
+    M : int
+        The levels in a window, from 2 to q.
+
+    Examples
+    --------
+    >>> qsim.WindowChannel(8, 3).transmit([0], eps=1).nonzero()[1].tolist()
     [0, 1, 2]
     """
 

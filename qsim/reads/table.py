@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterator
 
-from qsim.model.channel.measured import Read, checked_read, refuse_misses
+from qsim.model.channel.reads import Read, checked_read, refuse_misses
 from qsim.model.field import MAX_Q, prime_power
+from qsim.reads.sheets import Row, sheet_rows, whole_numbers
 from qsim.support.errors import InputError
 from qsim.support.files import PathLike
-from qsim.support.sheets import Row, sheet_rows, whole_numbers
 
 _HEADS = (
     re.compile(r"((stored|written|programmed) ?)?levels?"),

@@ -1,0 +1,64 @@
+"""Counted error rates: points with their intervals, pooled over the codes of one ensemble and length."""
+
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.transforms import ScaledTranslation
+
+from qsim.plots.canvas import grouped
+from qsim.results.intervals import clopper_pearson, symbol_interval
+from qsim.results.points import Point
+
+NO_ERRORS: dict[str, Any] = {"marker": "v", "markersize": 5, "mfc": "none", "ls": ""}
+BAND: dict[str, Any] = {"alpha": 0.2, "lw": 0}
+_POINTS_AN_INCH = 72
+
+
+class _Pooled(NamedTuple):
+    eps: float
+    rate: float
+    low: float
+    high: float
+    best: float  # of one code
+    worst: float
+
+
+def draw_counts(axes: Axes, points: list[Point], style: dict[str, Any], aside: float, by_symbol: bool) -> None:
+    """One curve. Where it has no errors, its upper bounds are set `aside` by so many points of type."""
+    pooled = sorted(_pool(group, by_symbol) for group in grouped(points, lambda point: point.eps).values())
+    eps, rate, low, high, best, worst = np.array(pooled).T
+    seen = rate > 0
+    bars = np.maximum([rate - low, high - rate], 0)[:, seen]
+    axes.errorbar(eps[seen], rate[seen], bars, capsize=1.5, elinewidth=0.8, **style)
+    (bounds,) = axes.plot(eps[~seen], high[~seen], color=style["color"], **NO_ERRORS)
+    bounds.set_transform(axes.transData + ScaledTranslation(aside / _POINTS_AN_INCH, 0, axes.figure.dpi_scale_trans))
+    if (best < worst).any():
+        lower_edge = np.where(best > 0, best, low)  # a logarithmic axis has no 0
+        axes.fill_between(eps[seen], lower_edge[seen], worst[seen], color=style["color"], **BAND)
+
+
+def has_eps_without_errors(points: list[Point]) -> bool:
+    with_errors = {point.eps for point in points if point.frame_errors}
+    return any(point.eps not in with_errors for point in points)
+
+
+def _pool(points: list[Point], by_symbol: bool) -> _Pooled:
+    """Several codes at one eps.
+
+    Each code weighs the same. Adding their counts would favour good codes, which run longest before they stop.
+    """
+    fewest_frames = min(point.frames for point in points)
+    scaled: dict[int, float] = defaultdict(float)
+    for point in points:  # each code's counts, as if it had run as many frames as the one that ran fewest
+        for size, count in point.unresolved_histogram.items():
+            scaled[size] += count * fewest_frames / point.frames
+    frames = len(points) * fewest_frames
+    if by_symbol:
+        rates = [point.ser for point in points]
+        low, high = symbol_interval(scaled, frames, points[0].code.n)
+    else:
+        rates = [point.fer for point in points]
+        low, high = clopper_pearson(sum(scaled.values()), frames)
+    return _Pooled(points[0].eps, float(np.mean(rates)), low, high, best=min(rates), worst=max(rates))

@@ -1,0 +1,1 @@
+"""Reading a tester's table of observed reads."""
