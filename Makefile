@@ -11,7 +11,7 @@ demo: $(VENV)/.installed
 	@echo "Wrote out/demo.h5 and out/demo.png"
 
 test: $(VENV)/.installed-tools
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadgroup
 
 lint: $(VENV)/.installed-tools
 	$(BIN)/ruff check .

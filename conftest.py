@@ -1,6 +1,22 @@
+"""Settings for all tests, the docstrings' examples among them."""
+
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin on the other workers' cores
+
 import pytest
 
 import qsim
+
+# Numba caches a kernel on disk but not its helpers, so these files share one process: they use the most fields.
+_MANY_FIELDS = ("test_channels.py", "test_kernels.py")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        group = "many fields" if item.path.name in _MANY_FIELDS else item.path.name
+        item.add_marker(pytest.mark.xdist_group(group))
 
 
 @pytest.fixture(autouse=True)

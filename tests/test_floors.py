@@ -213,7 +213,7 @@ def test_a_run_that_was_cut_short_does_not_hide_a_target_that_others_reached():
     assert 0.55 < low < eps < high < 0.56
 
 
-FLOOR = "floor --ensemble 2,4 --n 48 --q 8 --M 4 --eps 0.01,0.5 --max-time 1 --format json"
+FLOOR = "floor --ensemble 2,4 --n 48 --q 8 --M 4 --eps 0.001,0.5 --max-time 1 --format json"
 
 
 def test_a_floor_run_is_saved_resumed_merged_listed_and_drawn(cli):
@@ -242,7 +242,7 @@ def test_a_floor_run_is_saved_resumed_merged_listed_and_drawn(cli):
 
     axes = (figure := qsim.plot("b.h5", theory=False)).axes[0]
     filled = {line.get_xdata()[0]: line.get_mfc() != "white" for line in axes.lines if line.get_marker() == "o"}
-    assert filled == {0.01: False, 0.5: True}
+    assert filled == {0.001: False, 0.5: True}
     assert "lower bound" in " ".join(text.get_text() for text in figure.subfigs[0].legends[0].get_texts())
 
 

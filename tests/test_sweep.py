@@ -48,7 +48,8 @@ def test_counts_are_the_same_on_other_cpus(cli, name, features):
 
     if features and not get_host_cpu_features().get("avx2"):
         pytest.skip("this CPU lacks AVX2")
-    line = "sweep --ensemble 3,6 --n 96 --q 4,128 --M 4 --eps 0.4,1 --max-frames 2000 --format json -o"
+    cli("code make --ensemble 3,6 --n 96 -o code.alist")  # so that only the kernels are compiled again
+    line = "sweep --code code.alist --q 4,128 --M 4 --eps 0.4,1 --max-frames 2000 --format json -o"
     environment = {**os.environ, "NUMBA_CPU_NAME": name, "NUMBA_CPU_FEATURES": features}
     subprocess.run([sys.executable, "-m", "qsim", *line.split(), "there.h5"], env=environment, check=True)
     assert counts(cli(line, "here.h5").rows) == counts(qsim.report("there.h5"))

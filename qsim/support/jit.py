@@ -39,6 +39,14 @@ def inlined(function: Function) -> Function:
     return numba.njit(forceinline=True, **_HELPER_OPTIONS)(function)
 
 
+def spliced(function: Function) -> Function:
+    """Marks a short helper whose source is put in place of each call.
+
+    Numba makes machine code for every helper, with all that it calls. This spares that for one that calls a large one.
+    """
+    return numba.njit(inline="always", **_HELPER_OPTIONS)(function)
+
+
 class Alphabet:
     """The size q of a field. Compiled code that takes one as its first argument sees q as a constant.
 

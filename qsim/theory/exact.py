@@ -31,26 +31,30 @@ class ExactModel(SetModel):
         holds = forward @ erased  # the chance that an erased symbol's set contains each class's leader
         inside = np.flatnonzero(holds)  # its set stays within these classes
         self._erased_holds = holds[inside]
-        self._to_holds = forward[inside]
-        self._from_holds = inverse[:, inside].tocsc()
+        self._to_holds = _dense_if_small(forward[inside])
+        self._from_holds = _dense_if_small(inverse[:, inside].tocsc())
         # Symbols send only subsets of the channel's sets, so only those are ever added.
         self._addends = inside[1:]
-        self._mixed, self._tables = _sum_tables(self.orbits, self._addends)
+        self._sums = _SumTables(self.orbits, self._addends)
 
     def add(self, shape: np.ndarray, counts: np.ndarray) -> np.ndarray:
-        self._mixed.data = self._tables @ shape[self._addends]  # now it adds one set of this shape
-        at_least = counts[::-1].cumsum()[::-1]
+        plus_one = self._sums.mixed(shape[self._addends])
+        at_least = counts[::-1].cumsum()[::-1].tolist()
         partial = shape  # the sum of k sets, unless that is the whole field
         total = counts[1] * partial
         for k in range(2, len(counts)):
             if at_least[k] * partial.sum() < _NEGLIGIBLE:  # more terms are unlikely, or give the whole field
                 break
-            partial = self._mixed @ partial
+            partial = plus_one @ partial
             total += counts[k] * partial
         return completed(total)
 
     def intersect(self, shape: np.ndarray | None, counts: np.ndarray) -> tuple[float, np.ndarray]:
-        holds = 1.0 if shape is None else np.polyval(counts[::-1], self._to_holds @ shape)
+        holds = counts[-1]  # the chance that all the sets contain each class's leader, by Horner's rule
+        if shape is not None:
+            one_holds = self._to_holds @ shape
+            for chance in counts[-2::-1].tolist():
+                holds = holds * one_holds + chance
         return unresolved_part(self._from_holds @ (self._erased_holds * holds))
 
     def sizes(self, shape: np.ndarray) -> np.ndarray:
@@ -119,21 +123,31 @@ def _erased_classes(channel: Channel, orbits: Orbits) -> np.ndarray:
     return chances
 
 
-def _sum_tables(orbits: Orbits, addends: np.ndarray) -> tuple[Any, Any]:
-    """One sparse pattern for the tables of sums with all the addends; and each table's entries in it, as a column.
+class _SumTables:
+    """The tables of sums with all the addends, in one pattern, so that mixing them by a shape is a single product."""
 
-    Mixing the tables by a shape is then a single product.
-    """
-    classes = len(orbits.counts)
-    tables = [orbits.sums(addend).tocoo() for addend in addends]
-    cells = np.concatenate([table.row.astype(np.int64) * classes + table.col for table in tables])
-    is_used = np.zeros(classes**2, bool)
-    is_used[cells] = True
-    pattern = sparse.csr_array(is_used.reshape(classes, classes), dtype=np.float64)
-    places = np.cumsum(is_used, dtype=np.int32) - 1
-    entries = np.concatenate([table.data for table in tables])
-    starts = np.cumsum([0, *(table.nnz for table in tables)])
-    return pattern, sparse.csc_array((entries, places[cells], starts), shape=(pattern.nnz, len(tables)))
+    def __init__(self, orbits: Orbits, addends: np.ndarray) -> None:
+        classes = len(orbits.counts)
+        tables = [orbits.sums(addend).tocoo() for addend in addends]
+        self._is_dense = classes**2 * len(addends) <= _DENSE_CELLS
+        if self._is_dense:
+            self._entries = np.stack([table.toarray() for table in tables], axis=-1)
+            return
+        cells = np.concatenate([table.row.astype(np.int64) * classes + table.col for table in tables])
+        is_used = np.zeros(classes**2, bool)
+        is_used[cells] = True
+        self._pattern = sparse.csr_array(is_used.reshape(classes, classes), dtype=np.float64)
+        places = np.cumsum(is_used, dtype=np.int32) - 1
+        entries = np.concatenate([table.data for table in tables])
+        starts = np.cumsum([0, *(table.nnz for table in tables)])
+        self._entries = sparse.csc_array((entries, places[cells], starts), shape=(self._pattern.nnz, len(tables)))
+
+    def mixed(self, chances: np.ndarray) -> Any:
+        """The matrix that adds one set, which is each addend with these chances. It is valid until the next call."""
+        if self._is_dense:
+            return self._entries @ chances
+        self._pattern.data = self._entries @ chances
+        return self._pattern
 
 
 def _dense_if_small(matrix: Any) -> Any:

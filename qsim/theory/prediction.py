@@ -1,6 +1,5 @@
 """What density evolution predicts for a given code."""
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -8,9 +7,10 @@ import numpy as np
 from qsim.model.channel import Channel
 from qsim.model.code import Code
 from qsim.model.protograph import AnyEnsemble, Protograph
-from qsim.theory.fixed_points import Curve, find_threshold
+from qsim.theory.fixed_points import Curve
 from qsim.theory.models import build_flow, model_name
 from qsim.theory.structure import ensemble_of, why_no_prediction
+from qsim.theory.thresholds import threshold_of
 
 _LEAST_THRESHOLD = 1e-3  # a lower one says nothing of where a finite code's waterfall lies
 _USUAL_SHARE = 0.85  # of the capacity limit, for a guess
@@ -26,14 +26,13 @@ class Prediction(NamedTuple):
     ser: np.ndarray
 
 
-@functools.lru_cache(maxsize=256)
-def threshold_of(ensemble: AnyEnsemble, channel: Channel, poly: int) -> float:
-    return find_threshold(build_flow(model_name(channel, None), ensemble, channel, poly))[0]
+def _threshold(ensemble: AnyEnsemble, channel: Channel, poly: int) -> float:
+    return threshold_of(model_name(channel, None), ensemble, channel, poly, 0)[0]
 
 
 def waterfall_of(code: Code, channel: Channel) -> float:
     """The threshold or, where none above 0 is predicted, a guess from capacity."""
-    predicted = 0.0 if why_no_prediction(code) else threshold_of(ensemble_of(code), channel, code.field.poly)
+    predicted = 0.0 if why_no_prediction(code) else _threshold(ensemble_of(code), channel, code.field.poly)
     return predicted if predicted > _LEAST_THRESHOLD else _USUAL_SHARE * channel.capacity_limit(code.design_rate)
 
 
@@ -52,4 +51,4 @@ def predict(ensemble: AnyEnsemble, channel: Channel, poly: int) -> Prediction:
             lowest = eps
             points.append((eps, flow.symbol_error_rates(curve.state._replace(eps=eps)).mean()))
     erasures, rates = np.array(points[::-1]).reshape(-1, 2).T
-    return Prediction(threshold_of(ensemble, channel, poly), erasures, rates)
+    return Prediction(_threshold(ensemble, channel, poly), erasures, rates)

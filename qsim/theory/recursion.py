@@ -108,16 +108,17 @@ class SetModel(Model):
 
 def unresolved_inputs(rho: Shares, x: float) -> np.ndarray:
     """The chance that k of the other inputs of a check are unresolved."""
-    counts = np.zeros(rho[-1][0])
-    for degree, share in rho:
-        k = np.arange(degree)
-        counts[:degree] += share * _binomials(degree - 1) * x**k * max(0.0, 1 - x) ** k[::-1]
-    return counts
+    unresolved, resolved, weights = _binomial_terms(rho)
+    return (weights * max(0.0, 1 - x) ** resolved).sum(axis=0) * x**unresolved
 
 
-@functools.cache
-def _binomials(n: int) -> np.ndarray:
-    return np.array([float(math.comb(n, k)) for k in range(n + 1)])
+@functools.lru_cache(maxsize=256)
+def _binomial_terms(rho: Shares) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each number k of unresolved inputs; and for each degree and k, the resolved ones and the term's factor."""
+    unresolved = np.arange(rho[-1][0], dtype=np.float64)
+    resolved = np.array([(degree - 1 - unresolved).clip(0) for degree, _ in rho])
+    weights = np.array([[share * math.comb(degree - 1, k) for k in range(len(unresolved))] for degree, share in rho])
+    return unresolved, resolved, weights
 
 
 def channel_sizes(channel: Channel) -> np.ndarray:

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
 from qsim.model.channel import Channel
 from qsim.model.code import Code
 from qsim.model.ensemble import Ensemble
+from qsim.model.field import Field
 from qsim.model.protograph import AnyEnsemble, Protograph
-from qsim.support.errors import InputError
+from qsim.support.errors import InputError, seed_number
 from qsim.theory.fixed_points import find_threshold
 from qsim.theory.models import build_flow, model_name
 from qsim.theory.structure import ensemble_and_poly
@@ -84,7 +86,8 @@ def threshold(
     ensemble, poly = ensemble_and_poly(ensemble, channel, poly)
     name = model_name(channel, model, ensemble)
     require_positive_rate(ensemble)
-    value, error = find_threshold(build_flow(name, ensemble, channel, poly, seed))
+    seed = seed_number(seed)
+    value, error = threshold_of(name, ensemble, channel, Field(channel.q, poly).poly, seed if name == "sampled" else 0)
     return Threshold(
         ensemble=ensemble,
         channel=channel,
@@ -93,6 +96,12 @@ def threshold(
         uncertainty=3 * error,
         capacity_limit=channel.capacity_limit(ensemble.rate),
     )
+
+
+@functools.lru_cache(maxsize=256)
+def threshold_of(model: str, ensemble: AnyEnsemble, channel: Channel, poly: int, seed: int) -> tuple[float, float]:
+    """With its standard error. A default grid, a figure and a validation all ask for the same one."""
+    return find_threshold(build_flow(model, ensemble, channel, poly, seed))
 
 
 def require_positive_rate(ensemble: AnyEnsemble) -> None:

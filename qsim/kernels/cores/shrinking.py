@@ -13,7 +13,7 @@ from qsim.kernels.tables import NO_LIMIT, Arithmetic, Graph, arithmetic, graph_o
 from qsim.model.code import Code
 from qsim.model.field import Field
 from qsim.model.masks import aligned_zeros, mask_words, pack
-from qsim.support.jit import Alphabet, entry, helper, inlined, int64
+from qsim.support.jit import Alphabet, entry, helper, int64, spliced
 
 _MOST_REMOVALS = 16  # from a larger set, values are not removed one by one
 
@@ -82,7 +82,7 @@ def _still_fails(
     return False
 
 
-@helper
+@spliced
 def _drop_symbols(
     alphabet: Alphabet,
     field: Arithmetic,
@@ -97,7 +97,7 @@ def _drop_symbols(
             _still_fails(alphabet, field, graph, work, rules, support, symbol, only_zero(alphabet), stop)
 
 
-@inlined
+@spliced
 def _drop_values(
     alphabet: Alphabet,
     field: Arithmetic,
@@ -119,7 +119,7 @@ def _drop_values(
             _still_fails(alphabet, field, graph, work, rules, support, symbol, ~singletons[x], stop)
 
 
-@helper
+@spliced
 def _shrink(
     alphabet: Alphabet,
     field: Arithmetic,

@@ -10,7 +10,7 @@ from qsim.kernels.masked.sets import draw_set, is_zero, sumset, times
 from qsim.kernels.tables import Arithmetic, Frames, Graph, Noise
 from qsim.model.code import Code
 from qsim.model.masks import aligned_zeros, mask_words
-from qsim.support.jit import Alphabet, entry, helper, inlined, int64
+from qsim.support.jit import Alphabet, entry, helper, inlined, int64, spliced
 
 CONTRADICTION = -1
 # Under the auto schedule, a pass visits the checks with at most _FEW unresolved symbols. Each stall raises that limit
@@ -82,7 +82,7 @@ def _visit(alphabet: Alphabet, field: Arithmetic, graph: Graph, work: Workspace,
     terms, others = masks_of(alphabet, work.terms), masks_of(alphabet, work.others)
     target = masks_of(alphabet, work.sets)
     source = masks_of(alphabet, work.previous) if len(work.previous) else target
-    count = changed = 0
+    count = changed = int64(0)  # not a literal, for which Numba would compile its users once more
     for edge in range(starts[check], starts[check + 1]):
         live[count] = edge
         count += not is_zero(alphabet, source[columns[edge]])  # a known 0 adds nothing to any sum
@@ -109,7 +109,7 @@ def _visit(alphabet: Alphabet, field: Arithmetic, graph: Graph, work: Workspace,
     return changed
 
 
-@helper
+@spliced
 def _pass(alphabet: Alphabet, field: Arithmetic, graph: Graph, work: Workspace, most: int) -> int:
     """Visits the checks that are due. Those with more than `most` unresolved symbols are left waiting."""
     due = flat(work.due)
@@ -152,7 +152,7 @@ def settle(alphabet: Alphabet, field: Arithmetic, graph: Graph, limit: int, work
     return limit
 
 
-@inlined
+@spliced
 def _decode(alphabet: Alphabet, field: Arithmetic, graph: Graph, limit: int, work: Workspace, stop: np.ndarray) -> int:
     """Decodes `work.sets`, starting with every check marked."""
     for k in range(len(work.due)):
