@@ -1,5 +1,6 @@
 """A real Dask cluster of worker processes, on loopback."""
 
+import contextlib
 import itertools
 import os
 import signal
@@ -7,13 +8,18 @@ import socket
 import time
 import types
 from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 import pytest
 from distributed import Client, KilledWorker, LocalCluster
+from distributed.worker import thread_state
 from plain import REGULAR
 
 import qsim
+from qsim.floors.planning.planner import warm_up
+from qsim.floors.search.jobs import BeamJob
 from qsim.running import cluster
+from qsim.running.work import Deadline
 
 
 def test_a_cluster_gives_the_local_counts_even_if_a_worker_is_killed(cli):
@@ -87,10 +93,36 @@ def test_a_result_lost_with_its_worker_does_not_hold_up_the_sweep(small_cluster,
     assert (len(losses), point.target) == (1, None)
 
 
-def test_a_floor_runs_on_the_cluster(small_cluster):
-    qsim.estimate_floor(*SMALL, max_time=0.1)  # compiles, in the process that the worker shares
-    (floor,) = qsim.estimate_floor(*SMALL[:2], 1e-6, max_time=3, client=small_cluster[1])
+def test_a_floor_runs_on_the_cluster_and_compiling_is_off_the_clock(small_cluster, monkeypatch):
+    run, compiled = BeamJob.run, []
+
+    def slow_at_first(job, stop):
+        if not compiled:
+            time.sleep(2.5)
+            compiled.append(job.code)
+        return run(job, stop)
+
+    warm_up.cache_clear()
+    monkeypatch.setattr(BeamJob, "run", slow_at_first)  # the worker shares this process
+    (floor,) = qsim.estimate_floor(*SMALL[:2], 1e-6, max_time=2, client=small_cluster[1])
     assert (floor.fer, floor.runs > 0) == (pytest.approx(1e-12, rel=0.01, abs=0), True)
+
+
+class TimeLeft(NamedTuple):
+    deadline: float
+
+    def run(self, stop):
+        return self.deadline - cluster.time.time()
+
+
+def test_a_deadline_holds_on_a_worker_whose_clock_is_an_hour_ahead(small_cluster, monkeypatch):
+    def skewed():
+        return time.time() + 3600 * hasattr(thread_state, "key")
+
+    monkeypatch.setattr(cluster, "time", types.SimpleNamespace(time=skewed, monotonic=time.monotonic))
+    with contextlib.closing(cluster.DaskExecutor(small_cluster[1])) as executor:
+        assert executor.submit(TimeLeft(time.time() + 100)).result(60) < -3000
+        assert 40 < executor.submit(TimeLeft(Deadline(time.time() + 100))).result(60) < 101
 
 
 def test_a_suspended_client_does_not_blame_the_scheduler(small_cluster, monkeypatch):

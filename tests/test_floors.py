@@ -18,14 +18,18 @@ import qsim
 from qsim.floors.combining.estimates import Curve
 from qsim.floors.combining.rows import floors_of
 from qsim.floors.core_list import CoreList
+from qsim.floors.cores import cores_within, with_shifts
 from qsim.floors.search.beam import beam_search
-from qsim.floors.search.graph import adjacency_of
+from qsim.floors.search.graph import adjacency_of, is_stopping
 from qsim.floors.search.jobs import BeamJob, ExhaustiveJob, part_count
 from qsim.floors.splitting.job import SplittingJob
 from qsim.floors.splitting.levels import Level, Levels
 from qsim.model.channel import outcomes
+from qsim.model.cyclic import all_shifts
+from qsim.model.near_cyclic import near_symmetry
 from qsim.results.floor_record import RATE, FloorRecord, SplittingRun
 from qsim.results.record import Record
+from qsim.results.store import read_results
 from qsim.results.tally import Tally
 from qsim.results.task import Task
 
@@ -144,11 +148,11 @@ def test_stopping_sets_equal_brute_force():
         assert qsim.stopping_sets(code) == qsim.Spectrum(dict(zip(sizes, counts, strict=True)), code.n)
 
 
-@pytest.mark.parametrize("ears_from", [1, 2, 3, 64])
-def test_a_beam_gives_only_stopping_sets(ears_from):
+@pytest.mark.parametrize("ears_from, longest_path", [(1, 0), (2, 0), (3, 0), (64, 0), (64, 2), (64, 8)])
+def test_a_beam_gives_only_stopping_sets(ears_from, longest_path):
     rng = np.random.default_rng(ears_from)
     for code, regrow in (ragged_code(2, rng, 40, 25), True), (qsim.make_code(REGULAR, 60), False):
-        sets = beam_search(adjacency_of(code), np.arange(code.n), 200, 16, rng, GO, regrow, ears_from)
+        sets = beam_search(adjacency_of(code), np.arange(code.n), 200, 16, rng, GO, regrow, ears_from, longest_path)
         members = (sets[:, :, None] == np.arange(code.n)).sum(axis=1)
         assert len(sets) > 20
         assert members.max() == 1
@@ -188,6 +192,7 @@ def test_disagreements_are_said_and_widen_the_interval():
     lucky = made_up([*steady, 1e-6], 0, 10**5)
     assert "runs disagree" in lucky.warning
     assert lucky.fer_low <= 1.01e-9 < 0.99e-6 <= lucky.fer_high
+    assert lucky.fer == pytest.approx(1e-9, rel=0.01, abs=0)  # one stray run does not carry the row
     few, many = made_up(steady, 3, 10**6), made_up(steady, 30, 10**6)
     assert all("disagrees with a count" in each.warning for each in (few, many))
     assert (few.method, few.fer_high > 3e-6, many.method, many.fer) == ("estimated", True, "counted", 3e-5)
@@ -211,6 +216,114 @@ def test_a_run_that_was_cut_short_does_not_hide_a_target_that_others_reached():
     runs = {k: SplittingRun(512, 1.0, np.array(each, RATE)) for k, each in enumerate(levels)}
     eps, low, high = Curve([FloorRecord(HAMMING, qsim.QPEC(2, 2), 0, runs=runs)]).crossing(1e-15)
     assert 0.55 < low < eps < high < 0.56
+
+
+def test_a_row_without_cores_is_the_waterfall_alone_and_ends_with_it():
+    code, channel = HAMMING, qsim.QPEC(2, 2)
+    run = SplittingRun(512, 1.0, np.array([(0.5, 0.5, 1, 0), (0.1, 1.0003e-50, 1, 0)], RATE))
+    counts = {eps: Record(Task(code, channel, eps), 0, "sliced", 1000, None, 1, Tally(100)) for eps in (0.05, 0.2)}
+    below, above = qsim.report(
+        floors_of([FloorRecord(code, channel, 0, counts, runs=dict.fromkeys(range(4), run))], [])
+    )
+    assert (below["fer"], below["fer_high"], below["warning"], above["warning"]) == (None, None, None, None)
+    assert "splitting ends at" in below["note"]
+    assert ("waterfall alone" in above["note"], above["fer"] > 0, above["complete_to"]) == (True, True, 0)
+
+
+def test_a_row_says_how_far_the_search_was_complete(monkeypatch):
+    (floor,) = qsim.estimate_floor(HAMMING, qsim.QPEC(2, 2), 1e-4, max_time=0.5)
+    assert floor.complete_to == 7
+    monkeypatch.setattr("qsim.floors.search.jobs._MOST_SETS", 2)  # the code has more
+    assert qsim.estimate_floor(HAMMING, qsim.QPEC(2, 2), 1e-4, max_time=0.3)[0].complete_to == 0
+
+
+def test_cores_that_were_met_only_once_widen_the_interval():
+    code, channel = qsim.Code.from_matrix(np.ones((1, 12), int), 5), qsim.QPEC(5, 5)
+    record = measured(code, channel, 0.01, 0, runs=0)
+    ended = SplittingRun(512, 1.0, np.array([(0.5, 0.5, 1, 0), (0.1, 1e-30, 1, 0)], RATE))
+    record = dataclasses.replace(record, runs=dict.fromkeys(range(4), ended))
+    once, often = (Curve([dataclasses.replace(record, hits=dict.fromkeys(record.cores, k))]).at(0.01) for k in (1, 5))
+    assert (often.warning, often.high < 1.1 * often.fer, once.fer) == (None, True, often.fer)
+    assert ("only once" in once.warning, once.high > 20 * once.fer) == (True, True)
+
+
+def test_the_order_of_files_does_not_matter_and_no_run_is_lost(cli):
+    line = "floor --ensemble 3,6 --n 96 --max-time 0.7 --format json --eps"
+    for name, eps in ("a", 0.2), ("b", 0.01):
+        cli(f"{line} {eps} -o {name}.h5")
+    rows = cli("report a.h5 b.h5 --format json").rows
+    assert rows == cli("report b.h5 a.h5 --format json").rows == cli("merge b.h5 a.h5 b.h5 -o c.h5 --format json").rows
+    a, b, both = (len(read_results(f"{name}.h5")[0].runs) for name in "abc")
+    assert both == a + b > a > 0
+
+
+def test_of_two_runs_with_one_number_the_deeper_stays():
+    shallow, deep = (measured(HAMMING, qsim.QPEC(2, 2), eps, 0, runs=2, search=False) for eps in (0.2, 0.01))
+    assert [Curve([one.joined(other)[0]]).at(0.01).runs for one, other in [(shallow, deep), (deep, shallow)]] == [2, 2]
+
+
+def test_many_runs_are_read_in_one_step(monkeypatch):
+    record, interp, calls = measured(HAMMING, qsim.QPEC(2, 2), 0.01, 0, runs=1), np.interp, []
+    curve = Curve([dataclasses.replace(record, runs=dict.fromkeys(range(300), record.runs[0]))])
+    monkeypatch.setattr(np, "interp", lambda *arguments: calls.append(1) or interp(*arguments))
+    assert (curve.at(0.02).runs, len(calls) < 10) == (300, True)
+
+
+def test_targets_that_no_eps_or_only_a_tiny_one_meets():
+    doomed = qsim.Code.from_matrix([[1, 1, 1]], punctured=[0, 1])
+    (floor,) = qsim.estimate_floor(doomed, qsim.QPEC(2, 2), target_fer=1e-6, max_time=0.3)
+    assert (floor.eps, floor.warning) == (
+        0,
+        "no eps meets the target: the punctured symbols alone make the decoder fail",
+    )
+    record = measured(dataclasses.replace(doomed, punctured=[0]), qsim.QPEC(2, 2), 0.5, 0, runs=4, targets=(1e-40,))
+    eps, low, high = Curve([record]).crossing(1e-40)  # the rate is 2 eps
+    assert low <= eps == pytest.approx(5e-41, rel=0.02, abs=0)
+    assert eps <= high < 1e-40
+
+
+def repeat_accumulate(table, size, gap):
+    """As in DVB-S2: symbol j of a group has the checks x + j gap, and the parity symbols are a staircase."""
+    m, k = size * gap, size * len(table)
+    entries = [((x + j * gap) % m, g * size + j) for g, row in enumerate(table) for x in row for j in range(size)]
+    entries += [(check, k + j) for j in range(m) for check in (j, j + 1) if check < m]
+    return qsim.Code.from_matrix(sparse.csr_array((np.ones(len(entries), int), tuple(np.transpose(entries)))))
+
+
+@pytest.mark.parametrize("shuffled", [None, "checks", "symbols"])
+def test_a_symmetry_that_nearly_holds_gives_just_the_shifts_that_are_stopping_sets(shuffled):
+    # Symbols 0 and 40 lie 2, 3 and 4 steps of the staircase apart, which makes a set of 11.
+    rng, matrix = np.random.default_rng(0), repeat_accumulate([[0, 127, 313], [2, 130, 317]], 40, 10).to_sparse()
+    rows = rng.permutation(400) if shuffled == "checks" else np.arange(400)
+    columns = rng.permutation(480) if shuffled == "symbols" else np.arange(480)
+    code = qsim.Code.from_matrix(matrix[rows][:, columns])
+    symmetry, graph = near_symmetry(code), adjacency_of(code)
+    assert (symmetry.lift, columns[symmetry.flaws].tolist()) == (40, [479])
+    planted = np.argsort(columns)[[0, 40, 80, 81, 207, 208, 209, 393, 394, 395, 396]]
+    stopping = [each.tolist() for each in all_shifts(symmetry.orbits, planted) if is_stopping(graph, each)]
+    assert symmetry.shifts(planted).tolist() == stopping
+    assert len(stopping) == 39
+    assert near_symmetry(qsim.make_code(REGULAR, 480)).lift == 1
+
+
+def test_paths_find_a_set_of_few_symbols_and_long_stairs():
+    rng = np.random.default_rng(0)
+    table = [[0, 2127, 5313], [7, 2135, 5322], *(rng.choice(8000, 3, replace=False) for _ in range(20))]
+    code = repeat_accumulate(table, 100, 80)
+    found = beam_search(adjacency_of(code), np.arange(0, 2200, 100), 300, 26, rng, GO, longest_path=24)
+    members = [sorted(each[each >= 0]) for each in found]
+    assert [0, 100, *(2200 + k for k in [*range(7), *range(2127, 2135), *range(5313, 5322)])] in members
+    assert all(is_stopping(adjacency_of(code), each) and len(set(each)) == len(each) for each in members)
+
+
+def test_the_floor_of_dvb_s2(matrices):
+    code, channel = qsim.read_code(matrices / "DVB-S2_64800x12960.alist.gz"), qsim.QPEC(2, 2)
+    roots = near_symmetry(code).orbits[:, 0]
+    sets = beam_search(
+        adjacency_of(code), roots[roots < 51840], 1000, 15, np.random.default_rng(0), GO, longest_path=12
+    )
+    cores = CoreList(code, channel, with_shifts(code, cores_within(code, channel, sets, GO)))
+    assert (len(cores), cores.total(0.14)) == (359, pytest.approx(5.58e-11, rel=0.001, abs=0))
 
 
 FLOOR = "floor --ensemble 2,4 --n 48 --q 8 --M 4 --eps 0.001,0.5 --max-time 1 --format json"

@@ -145,3 +145,29 @@ def test_a_core_that_is_gone_counts_though_splitting_cannot_follow():
     assert is_lower(unknown, before)
     assert not is_lower(unknown, dataclasses.replace(before, fer_bound=0.0))
     assert not is_lower(before, before)
+
+
+def test_known_cores_alone_do_not_beat_a_count():
+    (counted,) = qsim.estimate_floor(qsim.Code.from_matrix([[1, 1]]), qsim.QPEC(2, 2), 0.1, max_time=0.2)
+    cores_alone = dataclasses.replace(
+        counted, method="estimated", runs=0, fer=1e-9, fer_low=1e-9, fer_bound=1e-9, fer_high=0.5
+    )
+    assert (counted.method, is_lower(cores_alone, counted)) == ("counted", False)
+    assert is_lower(dataclasses.replace(cores_alone, fer_high=1e-4), counted)
+
+
+def test_puncturing_part_of_a_circulant_does_not_break_the_structure():
+    code = qsim.make_code(REGULAR, 78, method="qc").with_punctured(range(5))
+    assert (moved(code) != code, circulant_size(moved(code))) == (True, 13)
+    code = qsim.make_code(CYCLES, 40, 8, method="qc").with_punctured([3])
+    code = dataclasses.replace(code, labels=np.ones(code.edges, np.uint8))
+    *_, labels = Annealing(code, CHANNEL, 0.2, stopping_sets(code)).run(0.1, np.random.default_rng(0))
+    assert (circulant_size(dataclasses.replace(code, labels=labels)), labels.max() > 1) == (10, True)
+
+
+def test_a_column_of_zeros_and_a_rank_out_of_reach_are_refused(cli, monkeypatch):
+    qsim.write_code(qsim.Code.from_matrix([[1, 1, 0, 1], [0, 1, 0, 1]]), "zero.mtx")
+    cli("code improve zero.mtx --eps 0.1 --max-time 1 -o out.mtx").refused("symbol 3 is in no check")
+    cli("code make --ensemble 3,6 --n 960 -o in.alist")
+    monkeypatch.setattr("qsim.codes.elimination.MAX_GAP", 1)
+    cli("code improve in.alist --eps 0.1 --max-time 1 -o out.mtx").refused("keep the rate", "past the limit")

@@ -13,8 +13,8 @@ from qsim.cli.table import WIDTH, Row, printable, table_lines
 _NAMES = ("code", "code_id", "n", "m", "q", "channel", "M", "shares")
 _COLUMNS = {
     "sweep": "schedule iterations eps frames frame_errors fer fer_low fer_high ser seconds target",
-    "floor": "cores smallest_core eps fer fer_low fer_high fer_bound method runs frame_errors",
-    "target": "cores smallest_core target_fer eps eps_low eps_high fer_bound method runs",
+    "floor": "cores smallest_core complete_to eps fer fer_low fer_high fer_bound method runs frame_errors",
+    "target": "cores smallest_core complete_to target_fer eps eps_low eps_high fer_bound method runs",
 }
 
 
@@ -31,7 +31,7 @@ def print_rows(rows: Sequence[Row], style: str | None, hidden: Collection[str] =
 
 
 def print_points(rows: Sequence[Row], style: str | None) -> None:
-    """Rows of `qsim.report`. A table shows sweeps, floors and targets apart, and warnings below their rows."""
+    """Rows of `qsim.report`. A table shows sweeps, floors and targets apart, and remarks below their rows."""
     if style in ("csv", "json"):
         print_rows(rows, style)
         return
@@ -47,6 +47,7 @@ def print_points(rows: Sequence[Row], style: str | None) -> None:
         keys = [*_NAMES, *_COLUMNS[kind].split()]
         print_rows([{key: row[key] for key in keys} for row in table], None, _needless_keys(rows))
         _print_remarks(table, "warning", "!")
+        _print_remarks(table, "note", "Note:")
 
 
 def _needless_keys(rows: Sequence[Row]) -> list[str]:

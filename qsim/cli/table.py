@@ -12,7 +12,7 @@ _OPTIONAL = ("M", "shares", "uncertainty", "punctured", "iterations", "smallest_
 # What tells curves apart, or belongs to a whole curve, and not to one of its points
 _OF_CURVES = (
     "code", "code_id", "structure", "ensemble", "n", "m", "q", "channel", "M", "shares", "schedule", "iterations",
-    "cores", "smallest_core", "cpu", "vector_bits",
+    "cores", "smallest_core", "complete_to", "cpu", "vector_bits",
 )  # fmt: skip
 # What was asked for stays a column, even if it is the same in every row
 _ANSWERS = (

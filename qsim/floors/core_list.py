@@ -55,7 +55,7 @@ class CoreList:
         self._weights = np.ones((len(self), code.q - 1))
         self._stored_counts = np.zeros(len(self), np.int64)
         weigh_cores(self._table, outcome_table(channel), self._weights, self._stored_counts)
-        self._weight_by_size = np.bincount(self._stored_counts, self._weights.sum(axis=1))
+        self._weight_by_size = self.weight_by_size(np.ones(len(self)))
 
     def __len__(self) -> int:
         return len(self.cores)
@@ -67,6 +67,19 @@ class CoreList:
     def total(self, eps: float) -> float:
         """The sum of all those chances, which is at least that of their union."""
         return float(self._weight_by_size @ eps ** np.arange(len(self._weight_by_size)))
+
+    def weight_by_size(self, factors: np.ndarray) -> np.ndarray:
+        """The coefficients of `total` as a polynomial in eps, if each core counts so many times."""
+        return np.bincount(self._stored_counts, factors * self._weights.sum(axis=1))
+
+    def share(self, weight_by_size: np.ndarray, eps: float) -> float:
+        """Such a polynomial over `total`."""
+        return float(weight_by_size @ eps ** np.arange(len(weight_by_size))) / (self.total(eps) or 1)
+
+    def supports(self, eps: float, most: int) -> list[np.ndarray]:
+        """The symbols of the likeliest cores."""
+        order = np.argsort(-self.chances(eps).max(axis=1), kind="stable")
+        return [np.unique(entries_of(self.cores[k])[0]) for k in order[:most]]
 
     def best(self, eps: float) -> float:
         """The largest of those chances."""

@@ -9,9 +9,9 @@ import numpy as np
 from qsim.kernels.cores.shrinking import shrink
 from qsim.model.channel import Channel, outcomes
 from qsim.model.code import Code
-from qsim.model.cyclic import all_shifts, cyclic_orbits
 from qsim.model.field import Field
 from qsim.model.masks import aligned_zeros, pack, unpack
+from qsim.model.near_cyclic import Symmetry, exact_symmetry, near_symmetry
 from qsim.results.floor_record import ENTRY
 
 # Every run of splitting and every report tests frames against each multiple of each listed core.
@@ -49,9 +49,14 @@ def cores_within(
     return list(dict.fromkeys(found))
 
 
+def symmetry_of_cores(code: Code) -> Symmetry:
+    """The shifts that map cores to cores. A binary code's cores depend on its graph alone."""
+    return near_symmetry(code) if code.q == 2 else exact_symmetry(code, labelled=True)
+
+
 def with_shifts(code: Code, cores: list[bytes]) -> list[bytes]:
     """The cores, smallest first, and those that the code's cyclic symmetry makes of them, as far as there is room."""
-    orbits = cyclic_orbits(code, True)
+    symmetry = symmetry_of_cores(code)
     found: dict[bytes, None] = {}
     for core in sorted(cores, key=len):
         if len(found) >= most_cores(code.q):
@@ -59,9 +64,9 @@ def with_shifts(code: Code, cores: list[bytes]) -> list[bytes]:
         if core in found:
             continue
         found[core] = None
-        if orbits.shape[1] > 1:
+        if symmetry.lift > 1:
             symbols, values = entries_of(core)
-            for moved in all_shifts(orbits, symbols)[1:]:
+            for moved in symmetry.shifts(symbols)[1:]:
                 found[_canonical(code.field, moved, values)] = None
     return list(found)
 

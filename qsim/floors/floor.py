@@ -58,7 +58,8 @@ class Floor:
     fer : float
         The frame error rate; NaN if only the interval is known.
     fer_low, fer_high : float
-        A 95 % interval of the sampling error. `fer_interval` gives both.
+        A 95 % interval of the sampling error. `fer_interval` gives both. `fer_high` is NaN where no core is known
+        and splitting has not come.
     fer_bound : float
         A lower bound on the rate, from the cores found.
     cores : int
@@ -78,6 +79,10 @@ class Floor:
         The rate that was asked for.
     eps_low, eps_high : float or None
         For a target, a 95 % interval of `eps`.
+    complete_to : int
+        The search has looked for a core on every minimal stopping set of up to so many symbols.
+    note : str or None
+        What the rate leaves out, where more time would not change that.
 
     Examples
     --------
@@ -104,6 +109,8 @@ class Floor:
     target_fer: float | None = None
     eps_low: float | None = None
     eps_high: float | None = None
+    complete_to: int = 0
+    note: str | None = None
 
     @property
     def fer_interval(self) -> tuple[float, float]:

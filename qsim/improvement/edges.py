@@ -50,6 +50,9 @@ class Rewiring:
         # Labels change later, so a set weighs what one value in each of its symbols does. The padding weighs 1.
         self._weights = np.append(np.full(code.n, eps * outcome_table(channel).holds[1:].mean()), 1.0)
         self._weights[code.punctured] = 1.0
+        self._weights[self._orbits] = self._weights[self._orbits].mean(
+            axis=1, keepdims=True
+        )  # a set stands for its shifts
         self._never_stop = np.zeros(1, np.uint8)
         self.new_sets: list[np.ndarray] = []  # the stopping sets at the moved edges
 

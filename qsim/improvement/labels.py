@@ -1,5 +1,6 @@
 """Annealing the labels against the cores on a list of stopping sets: which sets count, and the temperatures."""
 
+import dataclasses
 import functools
 import math
 import time
@@ -42,7 +43,8 @@ class Annealing:
     def __init__(self, code: Code, channel: Channel, eps: float, sets: np.ndarray) -> None:
         self._q = code.q
         self._tables = tables = chance_tables(code.field, channel, eps)
-        self._slot_of = edge_orbits(code, True)
+        unpunctured = dataclasses.replace(code, punctured=code.punctured[:0])  # which must not break up a circulant
+        self._slot_of = edge_orbits(unpunctured, labelled=True)
         self._set_count = len(sets)
         largest = (sets >= 0).sum(axis=1).max(initial=2)
         orders = elimination_orders(code, np.ascontiguousarray(sets[:, :largest]))

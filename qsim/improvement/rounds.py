@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from qsim.codes.info import rank_of
+from qsim.codes.elimination import Elimination
 from qsim.floors.floor import Floor
 from qsim.floors.run import estimate_floor
 from qsim.floors.search.graph import MAX_SET_SIZE, distinct, no_sets, padded
@@ -20,7 +20,7 @@ from qsim.improvement.labels import Annealing
 from qsim.model.channel import QPEC, Channel
 from qsim.model.code import Code
 from qsim.running.progress import Progress
-from qsim.support.errors import log
+from qsim.support.errors import InputError, log
 from qsim.support.machine import thread_count
 
 Step = TypeVar("Step")
@@ -38,6 +38,7 @@ _BEAMS, _MOVING = 0.08, 0.3
 _EXCESS_SHARES = (0.3, 0.5, 0.2)
 # The small sets that are listed: enough to hem in every label, and few enough to anneal against
 _SETS_AN_EDGE, _FEWEST_SETS, _MOST_SETS = 12, 40_000, 200_000
+_MOSTLY_CORES = 0.5  # of a rate, for its bound to stand for it
 _MOST_LARGE_SETS = 1000  # from one floor run or one round's beam searches
 
 
@@ -59,7 +60,10 @@ class Rounds:
         self._request = request
         self._rng = np.random.default_rng(request.seed)
         self._has_labels = request.code.q > 2
-        self._rank = rank_of(request.code)
+        try:
+            self._rank = _rank(request.code)
+        except InputError as error:
+            raise InputError(f"improving must keep the rate, which cannot be computed here: {error}") from None
         self._code = request.code  # the latest one that has the given code's rate
         self._rewiring: Rewiring | None = None  # changes to it that are under way
         self._labels: np.ndarray | None = None
@@ -88,11 +92,17 @@ class Rounds:
         elif self._labels is not None:
             changed = dataclasses.replace(changed, labels=self._labels)
         self._rewiring = self._labels = None
-        if changed != self._code and rank_of(changed) != self._rank:
-            log.info("these changes would alter the rate, so they are dropped")
-        else:
+        if changed == self._code or self._keeps_the_rate(changed):
             self._code = changed
+        else:
+            log.info("these changes could alter the rate, so they are dropped")
         return self._code
+
+    def _keeps_the_rate(self, changed: Code) -> bool:
+        try:
+            return _rank(changed) == self._rank
+        except InputError:  # the changes have taken the elimination past its limit
+            return False
 
     def _compile(self) -> None:
         """Before any clock runs."""
@@ -112,10 +122,10 @@ class Rounds:
             threads=request.threads,
             progress=request.progress,
         )
-        rate = f"{floor.fer:.2e}" if floor.fer > 0 else f"below {floor.fer_high:.2e}"
+        rate = f"{floor.fer:.2e}" if floor.fer > 0 else f"below {_upper_end(floor):.2e}"
         log.info(f"{when}: frame error rate {rate} ({floor.method}), {floor.cores:,} cores found")
-        supports = [core.symbols for core in floor.likeliest_cores(_MOST_LARGE_SETS)]
-        rows = [padded(np.array([symbols])) for symbols in supports if len(symbols) <= MAX_SET_SIZE]
+        supports = floor._list.supports(floor.eps, _MOST_LARGE_SETS)
+        rows = [padded(symbols[None]) for symbols in supports if len(symbols) <= MAX_SET_SIZE]
         self._sets = np.vstack([self._sets, *rows])
         return floor
 
@@ -172,7 +182,23 @@ class Rounds:
 
 
 def is_lower(after: Floor, before: Floor) -> bool:
-    """Where the rate has fallen further than splitting could follow in the time, the cores found decide."""
-    if math.isnan(after.fer):
-        return after.fer_bound < before.fer_bound or after.fer_high < before.fer_low
-    return after.fer < before.fer_low
+    """Like is compared with like: a rate that holds only the known cores says nothing of the waterfall."""
+    is_whole_rate = after.method == "counted" or (after.runs > 0 and not math.isnan(after.fer))
+    if is_whole_rate:
+        return after.fer < before.fer_low
+    if _upper_end(after) < before.fer_low:
+        return True
+    # The rate has fallen further than splitting could follow in the time. If cores made the old one, they decide.
+    came_from_cores = before.method == "estimated" and not before.fer_bound < _MOSTLY_CORES * before.fer
+    return came_from_cores and after.fer_bound < _MOSTLY_CORES * before.fer_bound
+
+
+def _upper_end(floor: Floor) -> float:
+    """Its own or, where it has none, that of its count."""
+    if not math.isnan(floor.fer_high):
+        return floor.fer_high
+    return floor.count.fer_interval[1] if floor.count else 1.0
+
+
+def _rank(code: Code) -> int:
+    return len(Elimination(code, solving=False).pivots)

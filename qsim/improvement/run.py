@@ -10,7 +10,9 @@ from qsim.floors.floor import Floor
 from qsim.improvement.rounds import Request, Rounds
 from qsim.model.channel import Channel, MeasuredChannel
 from qsim.model.code import Code
-from qsim.support.errors import InputError, probability, seed_number, time_limit
+from qsim.model.cyclic import cyclic_orbits
+from qsim.model.near_cyclic import near_symmetry
+from qsim.support.errors import InputError, first_true, log, probability, seed_number, time_limit
 from qsim.support.files import PathLike
 from qsim.sweep.grid import pairs_of
 
@@ -65,7 +67,7 @@ def improve_code(
     Parameters
     ----------
     code : Code
-        Of up to a million edges.
+        Of up to a million edges, with a rank that `code_info` can compute.
     channel : Channel
     eps : float, optional
         The erasure probability at which the rate is to fall. It may be left out for a `MeasuredChannel`.
@@ -139,3 +141,10 @@ def _check(request: Request) -> None:
         raise InputError("a binary code has no labels to change; leave out --labels-only, or give a field with --q")
     if request.code.edges > MAX_EDGES:
         raise InputError(f"improving is limited to {MAX_EDGES:,} edges, not {request.code.edges:,}")
+    if (unchecked := first_true(request.code.symbol_degrees == 0)) is not None:
+        raise InputError(
+            f"symbol {unchecked + 1} is in no check, so a frame fails whenever it is erased, and no code with these "
+            "degrees does better; remove that column"
+        )
+    if not request.labels_only and near_symmetry(request.code).lift > cyclic_orbits(request.code, False).shape[1]:
+        log.warning("this code is only nearly quasi-cyclic, and moving its edges does not keep that structure")

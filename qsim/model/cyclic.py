@@ -16,6 +16,11 @@ def lift_sizes(code: Code) -> list[int]:
     return sorted({*small, *(common // size for size in small)} - {1}, reverse=True)
 
 
+def layouts(nodes: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """The two usual ways to number the members of circulants, as rows: consecutive, and interleaved."""
+    return nodes.reshape(-1, size), nodes.reshape(size, -1).T
+
+
 def _check_hashes(code: Code, images: np.ndarray, labelled: bool) -> np.ndarray:
     """A 64-bit hash of each check, once symbol v is renamed `images[v]`."""
     salts = np.random.default_rng(0).integers(0, 2**64, (2, code.n), np.uint64)[:, images[code.columns]]
@@ -23,7 +28,7 @@ def _check_hashes(code: Code, images: np.ndarray, labelled: bool) -> np.ndarray:
     return np.diff(np.concatenate([np.zeros(1, np.uint64), np.cumsum(terms)])[code.row_start])
 
 
-def _shifted(orbits: np.ndarray) -> np.ndarray:
+def one_shift(orbits: np.ndarray) -> np.ndarray:
     """Where each member of the rows goes if all move one place on."""
     images = np.empty(orbits.size, np.int64)
     images[orbits] = np.roll(orbits, -1, axis=1)
@@ -39,8 +44,8 @@ def circulant_size(code: Code, labelled: bool = True) -> int:
     """
     own = _check_hashes(code, np.arange(code.n), labelled)
     for size in lift_sizes(code):
-        moved = _check_hashes(code, _shifted(np.arange(code.n).reshape(-1, size)), labelled)
-        if (moved == own[_shifted(np.arange(code.m).reshape(-1, size))]).all():
+        moved = _check_hashes(code, one_shift(np.arange(code.n).reshape(-1, size)), labelled)
+        if (moved == own[one_shift(np.arange(code.m).reshape(-1, size))]).all():
             return size
     return 1
 
@@ -49,15 +54,17 @@ def circulant_size(code: Code, labelled: bool = True) -> int:
 def cyclic_orbits(code: Code, labelled: bool) -> np.ndarray:
     """Rows of symbols, such that moving every symbol one place along its row maps the code to itself.
 
-    The symbols of a block may be consecutive or interleaved, and the checks in any order.
+    The symbols of a block may be consecutive or interleaved, and the checks in any order. If `labelled`, the move
+    must keep the labels and the puncturing; otherwise only the graph.
     """
     symbols = np.arange(code.n)
     own = np.sort(_check_hashes(code, symbols, labelled))
     for size in lift_sizes(code):
-        for orbits in symbols.reshape(-1, size), symbols.reshape(size, -1).T:
-            images = _shifted(orbits)
+        for orbits in layouts(symbols, size):
+            images = one_shift(orbits)
             same_checks = (np.sort(_check_hashes(code, images, labelled)) == own).all()
-            if same_checks and np.isin(images[code.punctured], code.punctured).all():
+            same_puncturing = np.isin(images[code.punctured], code.punctured).all()
+            if same_checks and (same_puncturing or not labelled):
                 return orbits
     return symbols[:, None]
 
@@ -72,7 +79,7 @@ def all_shifts(orbits: np.ndarray, symbols: np.ndarray, steps: ArrayLike | None 
 def edge_orbits(code: Code, labelled: bool) -> np.ndarray:
     """For each edge, the number of its circulant: of the edges that the symmetry moves it to."""
     orbits = cyclic_orbits(code, labelled)
-    symbol_images = _shifted(orbits)
+    symbol_images = one_shift(orbits)
     by_hash = np.argsort(_check_hashes(code, np.arange(code.n), labelled), kind="stable")
     by_moved_hash = np.argsort(_check_hashes(code, symbol_images, labelled), kind="stable")
     check_images = by_hash[np.argsort(by_moved_hash)]

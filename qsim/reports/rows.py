@@ -71,7 +71,7 @@ def _floor_row(floor: Floor) -> dict[str, object]:
         **_names(floor),
         "fer": None if math.isnan(floor.fer) else floor.fer,
         "fer_low": fer_low,
-        "fer_high": fer_high,
+        "fer_high": None if math.isnan(fer_high) else fer_high,
         "fer_bound": floor.fer_bound,
         "cores": floor.cores,
         "smallest_core": floor.smallest_core,
@@ -85,4 +85,6 @@ def _floor_row(floor: Floor) -> dict[str, object]:
         "seconds": floor.seconds,
         "code_id": floor.code.digest,
         "warning": floor.warning,
+        "complete_to": floor.complete_to,
+        "note": floor.note,
     }

@@ -16,7 +16,7 @@ _CURVE = np.dtype([
     ("code", _TEXT), ("channel", _TEXT), ("seed", "<u8"), ("targets", _TEXT), ("searches", "<u8"),
     ("search_seconds", "<f8"), ("combed", _TEXT), ("qsim_version", _TEXT),
 ])  # fmt: skip
-_CORE = np.dtype([("entries", "<u4"), ("found", "<f8")])
+_CORE = np.dtype([("entries", "<u4"), ("found", "<f8"), ("hits", "<u4")])
 _RUN = np.dtype([("number", "<u8"), ("frames", "<u8"), ("seconds", "<f8"), ("levels", "<u8")])
 
 
@@ -24,7 +24,7 @@ def floor_tables(floors: Sequence[FloorRecord]) -> Iterator[tuple[str, np.ndarra
     """Each table with its path inside the group `floors`."""
     yield "curves", np.array([_curve_row(floor) for floor in floors], _CURVE)
     for k, floor in enumerate(floors):
-        cores = [(len(core) // ENTRY.itemsize, found) for core, found in floor.cores.items()]
+        cores = [(len(core) // ENTRY.itemsize, found, floor.hits.get(core, 0)) for core, found in floor.cores.items()]
         runs = [(number, run.frames, run.seconds, len(run.rates)) for number, run in floor.runs.items()]
         yield f"{k}/cores", np.array(cores, _CORE)
         yield f"{k}/core_entries", np.frombuffer(b"".join(floor.cores), ENTRY)
@@ -53,13 +53,15 @@ def read_floors(group: h5py.Group, code_of: Callable[[str], Code], counts: list[
         channel = channel_from_json(row["channel"].decode())
         seed = int(row["seed"])
         own = [each for each in counts if (each.task.code, each.task.channel, each.seed) == (code, channel, seed)]
+        cores, hits = _read_cores(group[str(k)], code)
         yield FloorRecord(
             code=code,
             channel=channel,
             seed=seed,
             counts={each.task.eps: each for each in own},
             targets=tuple(json.loads(row["targets"])),
-            cores=_read_cores(group[str(k)], code),
+            cores=cores,
+            hits=hits,
             beam_jobs=int(row["searches"]),
             search_seconds=float(row["search_seconds"]),
             search_places={int(excess): SearchPlace(*place) for excess, place in json.loads(row["combed"]).items()},
@@ -68,14 +70,16 @@ def read_floors(group: h5py.Group, code_of: Callable[[str], Code], counts: list[
         )
 
 
-def _read_cores(curve: h5py.Group, code: Code) -> dict[bytes, float]:
+def _read_cores(curve: h5py.Group, code: Code) -> tuple[dict[bytes, float], dict[bytes, int]]:
+    """When each was found, and its hits, which format 2 lacks."""
     entries = curve["core_entries"][()].astype(ENTRY)
     symbols, values = np.divmod(entries, 256)
     if ((symbols >= code.n) | (values == 0) | (values >= code.q)).any():  # the kernels index by them unchecked
         raise ValueError(f"a core in {curve.name} does not fit its code")
     table = curve["cores"][()]
-    cores = (np.sort(core).tobytes() for core in _pieces(entries, table["entries"]))
-    return dict(zip(cores, table["found"].tolist(), strict=True))
+    cores = [np.sort(core).tobytes() for core in _pieces(entries, table["entries"])]
+    hits = zip(cores, table["hits"].tolist(), strict=True) if "hits" in table.dtype.names else ()
+    return dict(zip(cores, table["found"].tolist(), strict=True)), {core: count for core, count in hits if count}
 
 
 def _read_runs(curve: h5py.Group) -> dict[int, SplittingRun]:

@@ -1,9 +1,8 @@
 """How far the floor of one code on one channel has come with one seed."""
 
-import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,8 +11,11 @@ from qsim.model.code import Code
 from qsim.results.record import Record
 from qsim.version import VERSION
 
+Value = TypeVar("Value")
+
 DEEPEST = 1e-50  # splitting goes to no lower rate
 NEGLIGIBLE = 0.01  # below this share of a known rate, failures are followed no further
+LEAST_EPS = 1e-70  # at which even a million symbols are less likely than DEEPEST to have an erasure
 
 ENTRY = np.dtype("<u4")  # of a core: 256 times a symbol, plus a value
 # A point on the curve from a run of splitting: the frame error rate, the share of failures that contain no listed
@@ -28,12 +30,21 @@ class SplittingRun(NamedTuple):
     seconds: float
     rates: np.ndarray
 
+    @property
+    def depth(self) -> tuple[float, int, float]:
+        """Larger for a run that came further, and then for one that has more to say."""
+        return -float(self.rates["eps"][-1]), self.frames, self.seconds
+
 
 class SearchPlace(NamedTuple):
-    """Where an exhaustive search goes on: at this part of the stage that ends at this size."""
+    """Where an exhaustive search goes on: at this part of the stage that ends at this size.
+
+    Up to the size `sure_to`, the jobs before it passed over no set. Files of format 2 do not tell, which counts as 0.
+    """
 
     size: int
     part: int
+    sure_to: int = 0
 
 
 @dataclass(frozen=True)
@@ -44,6 +55,7 @@ class FloorRecord:
     counts: Mapping[float, Record] = field(default_factory=dict)  # plain counting, for each eps that was asked for
     targets: tuple[float, ...] = ()
     cores: Mapping[bytes, float] = field(default_factory=dict)  # each with the `search_seconds` when it was found
+    hits: Mapping[bytes, int] = field(default_factory=dict)  # the beam jobs that found each, if any did
     beam_jobs: int = 0
     search_seconds: float = 0.0
     search_places: Mapping[int, SearchPlace] = field(default_factory=dict)  # for each limit on the excess
@@ -61,7 +73,10 @@ class FloorRecord:
         return counting + self.search_seconds + sum(run.seconds for run in self.runs.values())
 
     def joined(self, other: "FloorRecord") -> tuple["FloorRecord", int]:
-        """With another state of the same run, and the frames that both hold. Equal numbers mean equal random draws."""
+        """With another state of the same run, and the frames that both hold. It does not matter which is which.
+
+        Jobs with equal numbers began with equal random draws, so only one of them counts.
+        """
         counts = dict(self.counts)
         repeated = 0
         for eps, count in other.counts.items():
@@ -69,15 +84,31 @@ class FloorRecord:
                 count, frames = counts[eps].joined(count)
                 repeated += frames
             counts[eps] = count
-        places = dict(other.search_places)
-        for excess, place in self.search_places.items():
-            places[excess] = max(place, places.get(excess, place))
-        joined = dataclasses.replace(
-            max(other, self, key=lambda each: each.beam_jobs),
+        joined = FloorRecord(
+            *self.key,
             counts=counts,
-            targets=tuple(dict.fromkeys(self.targets + other.targets)),
-            cores={**other.cores, **self.cores},
-            search_places=places,
-            runs={**other.runs, **self.runs},
+            targets=self.targets if self.targets == other.targets else tuple(sorted({*self.targets, *other.targets})),
+            cores=_united(self.cores, other.cores, min),
+            hits=_united(self.hits, other.hits, max),
+            beam_jobs=max(self.beam_jobs, other.beam_jobs),
+            search_seconds=max(self.search_seconds, other.search_seconds),
+            search_places=_united(self.search_places, other.search_places, _further),
+            runs=_united(self.runs, other.runs, _deeper),
+            version=max(self.version, other.version),
         )
         return joined, repeated
+
+
+def _united(one: Mapping[Any, Value], other: Mapping[Any, Value], choose: Callable[..., Value]) -> dict[Any, Value]:
+    """Sorted, unless both have one order: that of the cores steers the random draws of a report."""
+    keys = list(one) if list(one) == list(other) else sorted(one.keys() | other.keys())
+    both = {**one, **other}
+    return {key: choose(one[key], other[key]) if key in one and key in other else both[key] for key in keys}
+
+
+def _further(*places: SearchPlace) -> SearchPlace:
+    return max(places, key=lambda place: (min(place.sure_to, place.size), place))
+
+
+def _deeper(*runs: SplittingRun) -> SplittingRun:
+    return max(runs, key=lambda run: run.depth)

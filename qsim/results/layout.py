@@ -25,7 +25,7 @@ from qsim.results.task import Task
 from qsim.support.errors import InputError
 from qsim.version import VERSION
 
-FORMAT, FORMAT_VERSION = "qsim-results", 2
+FORMAT, FORMAT_VERSION = "qsim-results", 3
 _FLOORS = "qsim-floors"
 
 _TEXT = h5py.string_dtype()

@@ -110,6 +110,7 @@ def pooled(records: Iterable[Record], by_schedule: bool = False) -> list[Point]:
 
 
 def _point(records: list[Record]) -> Point:
+    records = sorted(records, key=lambda record: (record.seed, record.task.schedule))  # whatever the files' order
     task = next((record.task for record in records if record.task.schedule == "auto"), records[0].task)
     tally = sum((record.tally for record in records), Tally())
     limits = [record.max_frames for record in records]

@@ -1,5 +1,6 @@
 """How far one task has come with one seed."""
 
+import math
 from dataclasses import dataclass, field, replace
 
 from qsim.results.tally import Tally
@@ -33,9 +34,14 @@ class Record:
 
         They hold the same batches as far as the shorter goes, so the longer stays.
         """
-        longer = max(self, other, key=lambda each: each.batches)
+        longer = max(self, other, key=_extent)
         tally = replace(longer.tally, failures=max(self.tally.failures, other.tally.failures, key=len))
         return replace(longer, tally=tally), min(self.tally.frames, other.tally.frames)
+
+
+def _extent(record: Record) -> tuple[float, ...]:
+    """Its batches. The rest breaks ties, so that the order of two files does not."""
+    return record.batches, record.max_errors, record.max_frames or math.inf, record.tally.seconds
 
 
 def target_met(tally: Tally, max_errors: int, max_frames: int | None) -> str | None:

@@ -9,14 +9,14 @@ import threading
 import time
 import uuid
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Coroutine, Iterable
 from concurrent.futures import Future
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qsim.model.code import Code
-from qsim.running.work import Job
+from qsim.running.work import Deadline, Job
 from qsim.support.errors import InputError, log
 from qsim.version import VERSION
 
@@ -24,6 +24,8 @@ _CONNECT_SECONDS = 10
 _SILENT_SECONDS = 120
 _ASKING_SECONDS = 2
 _LONGEST_TICK = 1.0  # a longer gap between two looks at the clock means that this process was not running
+_WARM_UP_LOOK_SECONDS = 0.5  # between two looks at whether a compiling worker is still there
+_LONGEST_WARM_UP = 300  # seconds; a worker that is busy with other work must not hold up the rest
 _ATTEMPTS = 5  # Dask ends an attempt once four workers have left while running it
 
 
@@ -39,6 +41,7 @@ class DaskExecutor:
         self._codes: dict[Code, Any] = {}
         self._closed = threading.Event()
         self._threads = 1
+        self._clock_offset: float | None = None  # the scheduler's clock, less this one
         self._silence = 0.0  # seconds since the scheduler last answered
         self._last_look = time.monotonic()
         threading.Thread(target=self._watch_workers, daemon=True).start()
@@ -67,21 +70,50 @@ class DaskExecutor:
                 return
 
     def prepare(self, warm_ups: Iterable[Callable[[], object]]) -> list[Future[Any]]:
-        return []
+        """Compiles on the workers that are there now. One that joins later compiles in its first job."""
+        return [self._on_client_thread(self._warm_up(_WarmUps(tuple(warm_ups))))]
+
+    async def _warm_up(self, job: Job) -> None:
+        futures: dict[str, Any] = {}
+        with contextlib.suppress(Exception):  # the first real job meets the same fault, and reports it
+            rest, _ = _without_codes(job, 0.0)
+            for worker in await self._client.scheduler.ncores():
+                futures[worker] = self._client.submit(
+                    _run_remotely, VERSION, rest, key=_key("compile"), workers=[worker]
+                )
+            for _ in range(round(_LONGEST_WARM_UP / _WARM_UP_LOOK_SECONDS)):
+                present = await self._client.scheduler.ncores()
+                if all(future.done() or worker not in present for worker, future in futures.items()):
+                    break
+                await asyncio.sleep(_WARM_UP_LOOK_SECONDS)
+        for future in futures.values():
+            future.release()
 
     def submit(self, job: Job) -> Future[Any]:
         # A result can be lost after its task has finished, so the wait for it belongs on the client's own thread.
+        return self._on_client_thread(self._run(job))
+
+    def _on_client_thread(self, work: Coroutine[Any, Any, Any]) -> Future[Any]:
         try:
-            return asyncio.run_coroutine_threadsafe(self._run(*_without_codes(job)), self._client.loop.asyncio_loop)
+            return asyncio.run_coroutine_threadsafe(work, self._client.loop.asyncio_loop)
         except Exception as error:
+            work.close()
             raise _failure(error) from None
 
-    async def _run(self, rest: bytes, codes: list[Code]) -> Any:
+    async def _scheduler_offset(self) -> float:
+        from distributed import metrics
+
+        if self._clock_offset is None:
+            there = await self._client.run_on_scheduler(metrics.time, asynchronous=True)
+            self._clock_offset = there - time.time()  # too low by the answer's delay, which errs on the early side
+        return self._clock_offset
+
+    async def _run(self, job: Job) -> Any:
         from distributed import KilledWorker
 
         for attempts_left in reversed(range(_ATTEMPTS)):
             try:
-                return await self._attempt(rest, codes)
+                return await self._attempt(*_without_codes(job, await self._scheduler_offset()))
             except (Exception, asyncio.CancelledError) as error:
                 if (task := asyncio.current_task()) and task.cancelling():  # by `abort`, not by the cluster
                     raise
@@ -119,12 +151,25 @@ class DaskExecutor:
             logger.disabled = was_disabled
 
 
-def _without_codes(job: Job) -> tuple[bytes, list[Code]]:
-    """The pickled job with numbers in place of its codes, which go to each worker only once."""
+class _WarmUps(NamedTuple):
+    calls: tuple[Callable[[], object], ...]
+
+    def run(self, stop: np.ndarray) -> None:
+        for call in self.calls:
+            call()
+
+
+def _without_codes(job: Job, clock_offset: float) -> tuple[bytes, list[Code]]:
+    """The pickled job with numbers in place of its codes, which go to each worker only once.
+
+    A deadline travels as a time on the scheduler's clock, the only one that both client and worker can read.
+    """
     codes: dict[Code, int] = {}
 
     class Pickler(pickle.Pickler):
-        def persistent_id(self, item: object) -> int | None:
+        def persistent_id(self, item: object) -> int | float | None:
+            if isinstance(item, Deadline):
+                return item + clock_offset
             return codes.setdefault(item, len(codes)) if isinstance(item, Code) else None
 
     stream = io.BytesIO()
@@ -137,10 +182,17 @@ def _run_remotely(version: str, rest: bytes, *codes: Code) -> Any:
         raise InputError(f"a worker runs qsim {VERSION}, not {version}; install one version everywhere")
 
     class Unpickler(pickle.Unpickler):
-        def persistent_load(self, number: int) -> Code:
-            return codes[number]
+        def persistent_load(self, number: int | float) -> Code | Deadline:
+            return codes[number] if isinstance(number, int) else _on_this_clock(number)
 
     return Unpickler(io.BytesIO(rest)).load().run(np.zeros(1, np.uint8))
+
+
+def _on_this_clock(scheduler_time: float) -> Deadline:
+    from distributed import get_worker, metrics
+
+    scheduler_now = metrics.time() + get_worker().scheduler_delay  # which each heartbeat measures
+    return Deadline(time.time() + scheduler_time - scheduler_now)
 
 
 def _key(kind: str) -> str:

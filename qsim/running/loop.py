@@ -71,7 +71,7 @@ class _Loop:
 
     def _warm_up(self, signals: list[int]) -> None:
         for future in self._executor.prepare(self._plan.warm_ups()):
-            while not signals:
+            while not signals and self._executor.threads:  # asking reports a cluster that has fallen silent
                 with contextlib.suppress(TimeoutError):
                     future.result(_POLL_SECONDS)
                     break

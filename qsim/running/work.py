@@ -6,6 +6,10 @@ from typing import Any, Protocol
 import numpy as np
 
 
+class Deadline(float):
+    """A moment by `time.time()`. An executor that sends a job to another machine converts it to the clock there."""
+
+
 class Job(Protocol):
     """Work for one thread. It can be pickled, and running it twice does no harm."""
 

@@ -15,7 +15,7 @@ _HIGH_RATE = 0.1  # above it, a count is too sharp for the straight lines betwee
 def counted_or_estimated(estimate: Estimate, count: Point, swept: Point | None) -> tuple[Estimate, str]:
     """The figure to print, and its method. `count` is the floor run's own, and `swept` that of a sweep."""
     count_low, count_high = count.fer_interval
-    counted = estimate._replace(fer=count.fer, low=count_low, high=count_high, warning=None)
+    counted = estimate._replace(fer=count.fer, low=count_low, high=count_high, warning=None, note=None)
     if (witness := _contradicting(estimate, count, swept)) is not None:
         warning = f"the estimate {estimate.fer:.1e} disagrees with a count, {witness.frame_errors:,} of "
         warning += f"{witness.frames:,}"

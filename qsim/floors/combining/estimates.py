@@ -11,16 +11,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qsim.floors.combining.readings import FEWEST_RUNS, Estimate, Reading, combined, reading_of
+from qsim.floors.combining.readings import FEWEST_RUNS, Estimate, Readings, RunCurves, combined
+from qsim.floors.combining.unseen import Unseen
 from qsim.floors.core_list import CoreList, Union
-from qsim.results.floor_record import DEEPEST, NEGLIGIBLE, FloorRecord
+from qsim.floors.search.jobs import complete_to
+from qsim.results.floor_record import DEEPEST, LEAST_EPS, NEGLIGIBLE, FloorRecord
 
 _ENDED_DEEP = 5 * NEGLIGIBLE  # of the rate: a run that ended below this has shown that it has little to add
 _OUTGROWN = 0.03  # a run is set aside once the cores found after it have added this share
-_STILL_GROWING = 0.2  # of the rate: if the later half of the search found more, that is warned of
+_STILL_GROWING = 0.2  # of the rate: if a longer search may add more, that is warned of
+_SEES_THE_FLOOR = 0.5  # of the listed cores' chance: runs that measure so much would show unlisted ones too
 _CEILING_MARGIN = 10  # over the rate at which the runs ended, which is known only roughly
 _OVERLAP_ROUNDS = 3  # the cores' overlap changes slowly with eps, so a target's eps settles in so many
-_LOG_EPS_STEPS = (0.0, *(-np.geomspace(0.02, 70, 60)))  # that bracket a target's eps
+_LOG_EPS_STEPS = (0.0, *(-np.geomspace(0.02, -math.log(LEAST_EPS), 66)))  # that bracket a target's eps
 _BISECTIONS = 22  # of such a bracket, for six digits
 
 
@@ -36,15 +39,15 @@ class Curve:
     """The floor of one code on one channel, from the records of all seeds."""
 
     def __init__(self, records: Iterable[FloorRecord]) -> None:
-        records = list(records)
+        records = sorted(records, key=lambda record: record.seed)
         code, channel = records[0].code, records[0].channel
         cores = dict.fromkeys(core for record in records for core in record.cores)
-        early = {core for record in records for core in _found_early(record)}
         self.cores = CoreList(code, channel, cores)
-        self._late_cores = CoreList(code, channel, cores.keys() - early)
+        self.complete_to = max(map(complete_to, records))
+        self._unseen = Unseen(self.cores, records, self.complete_to)
         numbered = sorted((number, k) for k, record in enumerate(records) for number in record.runs)
-        self._runs = [records[k].runs[number] for number, k in numbered]
-        self._seed = min(record.seed for record in records)
+        self._runs = RunCurves([records[k].runs[number] for number, k in numbered])
+        self._seed = records[0].seed
 
     def at(self, eps: float) -> Estimate:
         return self._estimate(eps, self.cores.union(eps, self._seed))
@@ -74,44 +77,48 @@ class Curve:
         return Crossing(eps=eps, low=min(eps, _last_eps(surely_meets)[0]), high=max(eps, _last_eps(may_meet)[1]))
 
     def _estimate(self, eps: float, union: Union) -> Estimate:
-        """If the later half of the search has added much, a longer one may add as much again."""
-        estimate = self._with_splitting(eps, union)
-        late = union.chance * self._late_cores.total(eps) / (self.cores.total(eps) or 1)
-        if late > _STILL_GROWING * estimate.fer and not estimate.warning:
-            warning = f"the later half of the search found {late / estimate.fer:.0%} of this rate; give it more time"
-            estimate = estimate._replace(warning=warning)
-        return estimate._replace(high=min(1.0, estimate.high + late))
-
-    def _with_splitting(self, eps: float, union: Union) -> Estimate:
-        listed_total = self.cores.total(eps)
-        readings = [reading_of(run, eps, listed_total) for run in self._runs]
-        unexplained = [each.unexplained for each in readings if each.reached]
-        typical = union.chance + float(np.median(unexplained or [0.0]))
-        usable = [each for each in readings if each.reached or each.fer <= _ENDED_DEEP * typical]
-        if not usable:
-            return _from_cores_alone(union, readings)
-        current = [each for each in usable if (1 - each.listed) * union.chance <= _OUTGROWN * typical]
-        if len(current) < FEWEST_RUNS - 1:
-            current = sorted(usable, key=lambda each: each.listed)[-FEWEST_RUNS:]
-        return combined(union, current)
+        """With an allowance for the cores that a longer search would find."""
+        readings = self._runs.at(eps, self.cores.total(eps))
+        estimate = _with_splitting(union, readings)
+        late = union.chance * self._unseen.late_share(eps)
+        sees_the_floor = _median(readings.fer[readings.reached]) >= _SEES_THE_FLOOR * union.chance
+        unmet = 0.0 if sees_the_floor else union.chance * self._unseen.unmet_share(eps)
+        warning = estimate.warning
+        if not warning and max(late, unmet) > _STILL_GROWING * estimate.fer:
+            if late >= unmet:
+                warning = f"the later half of the search found {late / estimate.fer:.0%} of this rate"
+            else:
+                warning = f"many cores were met only once, so unseen ones may add {unmet / estimate.fer:.0%}"
+            warning += "; give it more time"
+        return estimate._replace(high=min(1.0, estimate.high + max(late, unmet)), warning=warning)
 
 
-def _found_early(record: FloorRecord) -> list[bytes]:
-    return [core for core, found in record.cores.items() if found <= record.search_seconds / 2]
+def _median(values: np.ndarray) -> float:
+    return float(np.median(values)) if len(values) else 0.0
 
 
-def _from_cores_alone(union: Union, readings: list[Reading]) -> Estimate:
+def _with_splitting(union: Union, readings: Readings) -> Estimate:
+    typical = union.chance + _median(readings.unexplained[readings.reached])
+    usable = readings.only(readings.reached | (readings.fer <= _ENDED_DEEP * typical))
+    if not len(usable.frames):
+        return _from_cores_alone(union, readings)
+    current = np.flatnonzero((1 - usable.listed) * union.chance <= _OUTGROWN * typical)
+    if len(current) < FEWEST_RUNS - 1:
+        current = np.argsort(usable.listed, kind="stable")[-FEWEST_RUNS:]
+    return combined(union, usable.only(current))
+
+
+def _from_cores_alone(union: Union, readings: Readings) -> Estimate:
     """Below the end of every run. The rate at which they ended is a ceiling on what the cores leave out."""
-    ends = sorted(each.fer for each in readings)[:FEWEST_RUNS] or [1.0]
+    ends = np.sort(readings.fer)[:FEWEST_RUNS] if len(readings.fer) else np.ones(1)
     # A run that was cut short far above the others says nothing of the rate down here.
-    deep_ends = [end for end in ends if NEGLIGIBLE * end <= ends[0]]
-    ceiling = min(1.0, _CEILING_MARGIN * float(np.mean(deep_ends)))
-    if ceiling < _CEILING_MARGIN * DEEPEST:
-        warning = f"only the known cores count: splitting ends at a rate of {DEEPEST:g}"
-    else:
-        warning = "only the known cores count: splitting has not come this far; give it more time"
+    ceiling = min(1.0, _CEILING_MARGIN * float(ends[NEGLIGIBLE * ends <= ends[0]].mean()))
     high = min(1.0, union.chance + 2 * union.error + ceiling)
-    return Estimate(fer=union.chance, low=union.bound, high=high, bound=union.bound, runs=0, warning=warning)
+    estimate = Estimate(fer=union.chance, low=union.bound, high=high, bound=union.bound, runs=0, warning=None)
+    prefix = "only the known cores count: " if union.chance else ""
+    if ends[0] < _CEILING_MARGIN * DEEPEST:
+        return estimate._replace(note=f"{prefix}splitting ends at a rate of {DEEPEST:g}")
+    return estimate._replace(warning=f"{prefix}splitting has not come this far; give it more time")
 
 
 def _last_eps(holds: Callable[[float], bool]) -> tuple[float, float]:

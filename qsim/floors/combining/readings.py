@@ -1,4 +1,4 @@
-"""What one run of splitting says at one eps, and what several say together."""
+"""What the runs of splitting say at one eps: each by itself, and all together."""
 
 import math
 from typing import NamedTuple
@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from qsim.floors.core_list import Union
-from qsim.results.floor_record import NEGLIGIBLE, SplittingRun
+from qsim.results.floor_record import NEGLIGIBLE, RATE, SplittingRun
 from qsim.results.intervals import student_factor
 
 FEWEST_RUNS = 4  # that say enough about their own spread
 _NORMAL_95 = 1.96
 _COPIES = 16  # frames of a population that may be too alike to count as several
 _NONE_SEEN = 3  # the rule of three: what none of N trials shows has a chance below 3 / N, at 95 %
-_DISAGREEING = 10  # times the median: a run that is so high, and gives most of the rate, is doubted
+_STRAY = 10  # times the median: runs that are so high, and give most of the rate, are set aside
+_LOG_EPS_APART = 1000.0  # more than any run spans
 _LARGEST_LOG_FACTOR = 50.0  # keeps the interval of two wildly different runs finite
 
 
@@ -26,47 +27,78 @@ class Estimate(NamedTuple):
     bound: float
     runs: int
     warning: str | None
+    note: str | None = None
 
 
-class Reading(NamedTuple):
-    frames: float  # of its population
-    reached: bool  # whether it came as far as this eps
-    fer: float  # or, if it ended at a higher eps, the rate there
-    unexplained: float  # the rate of failures without a listed core
-    listed: float  # the part of today's list, by its chances, that it knew
+class Readings(NamedTuple):
+    """Each array has an entry for each run."""
+
+    frames: np.ndarray  # of its population
+    reached: np.ndarray  # whether it came as far as this eps
+    fer: np.ndarray  # or, if it ended at a higher eps, the rate there
+    unexplained: np.ndarray  # the rate of failures without a listed core
+    listed: np.ndarray  # the part of today's list, by its chances, that it knew
+
+    def only(self, chosen: np.ndarray) -> "Readings":
+        return Readings(*(part[chosen] for part in self))
 
 
-def reading_of(run: SplittingRun, eps: float, listed_total: float) -> Reading:
-    """`listed_total` is the sum of the chances of today's cores at this eps."""
-    rates = run.rates[::-1]
-    eps = max(eps, 1e-300)
-    lowest = rates[0]
-    has_died_out = not lowest["fer"]
-    if has_died_out and (eps <= lowest["eps"] or len(rates) == 1):  # which is a true estimate of 0
-        return Reading(run.frames, reached=True, fer=0.0, unexplained=0.0, listed=1.0)
-    if eps < lowest["eps"]:
-        return Reading(run.frames, reached=False, fer=float(lowest["fer"]), unexplained=0.0, listed=1.0)
-    if has_died_out:
-        rates = rates[1:]
+class RunCurves:
+    """The curves of all runs laid end to end on one axis of log eps, so that one interpolation reads them all."""
 
-    def between(values: np.ndarray) -> float:
-        return float(np.interp(math.log(eps), np.log(rates["eps"]), values))
+    def __init__(self, runs: list[SplittingRun]) -> None:
+        self._frames = np.array([run.frames for run in runs], np.float64)
+        self._last = np.array([run.rates[-1] for run in runs], RATE)
+        # A population that died out leaves a last rate of 0, which is a true estimate but has no logarithm.
+        curves = [run.rates[:-1] if len(run.rates) > 1 and not run.rates["fer"][-1] else run.rates for run in runs]
+        self._is_all_zero = np.array([not curve["fer"][0] for curve in curves], bool)
+        self._spans = np.log([(curve["eps"][-1], curve["eps"][0]) for curve in curves]).reshape(-1, 2).T
+        self._offsets = _LOG_EPS_APART * np.arange(len(runs))
+        points = np.concatenate([np.zeros(0, RATE), *(curve[::-1] for curve in curves)])
+        self._places = np.log(points["eps"]) + self._offsets.repeat([len(curve) for curve in curves])
+        self._log_fer = np.log(points["fer"].clip(1e-320))
+        self._log_listed = np.log(points["listed"].clip(1e-320))
+        self._unexplained = points["unexplained"].copy()
 
-    fer = math.exp(between(np.log(rates["fer"].clip(1e-320))))
-    listed = math.exp(between(np.log(rates["listed"].clip(1e-320))))
-    return Reading(
-        run.frames,
-        reached=True,
-        fer=fer,
-        unexplained=fer * between(rates["unexplained"]),
-        listed=min(1.0, listed / listed_total) if listed_total else 1.0,
-    )
+    def at(self, eps: float, listed_total: float) -> Readings:
+        """`listed_total` is the sum of the chances of today's cores at this eps."""
+        places = np.clip(math.log(max(eps, 1e-300)), *self._spans) + self._offsets
+
+        def between(values: np.ndarray) -> np.ndarray:
+            return np.interp(places, self._places, values) if len(places) else places
+
+        has_died_out = (self._last["fer"] == 0) & ((eps <= self._last["eps"]) | self._is_all_zero)
+        is_on_curve = ~has_died_out & (eps >= self._last["eps"])
+        fer = np.where(is_on_curve, np.exp(between(self._log_fer)), self._last["fer"])
+        listed = np.minimum(np.exp(between(self._log_listed)), listed_total) / listed_total if listed_total else 1.0
+        return Readings(
+            frames=self._frames,
+            reached=is_on_curve | has_died_out,
+            fer=fer,
+            unexplained=np.where(is_on_curve, fer * between(self._unexplained), 0.0),
+            listed=np.where(is_on_curve, listed, 1.0),
+        )
 
 
-def combined(union: Union, readings: list[Reading]) -> Estimate:
+def combined(union: Union, readings: Readings) -> Estimate:
+    """The runs' mean, unless a few stray ones would carry it. They may be right, so the interval covers them too."""
+    everything = _mean_of(union, readings)
+    totals = union.chance + readings.unexplained
+    # Of two runs, the lower is believed only if the cores back it.
+    is_backed = union.chance > totals.min() / 2
+    is_stray = totals > _STRAY * (totals.min() if len(totals) == 2 and is_backed else np.median(totals))
+    strays_part = readings.frames[is_stray] @ totals[is_stray] / readings.frames.sum()
+    if not is_stray.any() or strays_part <= everything.fer / 2:
+        return everything
+    warning = f"independent runs disagree, from {totals.min():.1e} to {totals.max():.1e}; give it more time"
+    most = _mean_of(union, readings.only(~is_stray))
+    return most._replace(high=min(1.0, max(most.high, everything.fer, float(totals.max()))), warning=warning)
+
+
+def _mean_of(union: Union, readings: Readings) -> Estimate:
     """The chance of a listed core, plus the runs' mean rate of failing without one. A run weighs as its frames."""
-    frames, reached, rates, unexplained, listed = np.array(readings).T
-    runs = len(readings)
+    frames, reached, rates, unexplained, listed = readings
+    runs = len(frames)
     weights = frames / frames.sum()
     rest = float(weights @ unexplained)
     fer = min(1.0, union.chance + rest)
@@ -88,14 +120,9 @@ def combined(union: Union, readings: list[Reading]) -> Estimate:
     high = fer + above + unseen + interpolation
     fer -= counted_twice / 2
 
-    totals = union.chance + unexplained
-    median, highest = float(np.median(totals)), float(totals.max())
     doubt = None
     if runs < FEWEST_RUNS and rest > NEGLIGIBLE * fer:
         doubt = f"it rests on {runs} runs of splitting; give it more time"
-    elif (weights * totals).max() > fer / 2 and highest > _DISAGREEING * median:
-        doubt = f"independent runs disagree, from {totals.min():.1e} to {highest:.1e}; give it more time"
-        low, high = min(low, median), max(high, highest)
     low = min(fer, max(low, union.bound))
     return Estimate(fer=fer, low=low, high=min(1.0, high), bound=union.bound, runs=runs, warning=doubt)
 

@@ -53,21 +53,29 @@ def _rows_of_curve(
 def _target_row(curve: Curve, target: float, seconds: float) -> Floor:
     crossing = curve.crossing(target)
     estimate = curve.at(crossing.eps)
-    if not crossing.eps and not estimate.warning:
-        estimate = estimate._replace(warning="no eps meets the target")
+    if not crossing.high:
+        estimate = estimate._replace(warning=f"no eps meets the target{_why_none_meets(curve)}")
+    elif not crossing.eps and not estimate.warning:
+        estimate = estimate._replace(warning="no eps is known to meet the target; give it more time")
     row = _row(curve, crossing.eps, estimate, "estimated", seconds, None)
     return dataclasses.replace(row, target_fer=target, eps_low=crossing.low, eps_high=crossing.high)
 
 
+def _why_none_meets(curve: Curve) -> str:
+    return ": the punctured symbols alone make the decoder fail" if curve.cores.total(0.0) else ""
+
+
 def _row(curve: Curve, eps: float, estimate: Estimate, method: str, seconds: float, count: Point | None) -> Floor:
     cores = curve.cores
-    # Cores that are so unlikely say nothing of a rate that may be far higher.
-    is_unknown = method == "estimated" and not estimate.runs and estimate.fer < DEEPEST < NEGLIGIBLE * estimate.high
+    if method == "estimated" and not len(cores):
+        estimate = _waterfall_alone(estimate)
+    elif method == "estimated" and not estimate.runs and estimate.fer < DEEPEST < NEGLIGIBLE * estimate.high:
+        estimate = estimate._replace(fer=math.nan)  # cores so unlikely say nothing of a rate that may be far higher
     return Floor(
         code=cores.code,
         channel=cores.channel,
         eps=eps,
-        fer=math.nan if is_unknown else estimate.fer,
+        fer=estimate.fer,
         fer_low=estimate.low,
         fer_high=estimate.high,
         fer_bound=estimate.bound,
@@ -79,4 +87,14 @@ def _row(curve: Curve, eps: float, estimate: Estimate, method: str, seconds: flo
         seconds=seconds,
         count=count,
         _list=cores,
+        complete_to=curve.complete_to,
+        note=estimate.note,
     )
+
+
+def _waterfall_alone(estimate: Estimate) -> Estimate:
+    """Where no core is known. Below the end of splitting, any rate could come from one that was missed."""
+    if estimate.fer:
+        return estimate._replace(note="no core is known, so this is the waterfall alone")
+    note = f"no core is known, and {estimate.note or 'the waterfall is measured only at higher eps'}"
+    return estimate._replace(fer=math.nan, high=math.nan, note=note)

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import math
+import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -30,6 +31,7 @@ _FEWEST_BEAM_JOBS, _FEWEST_RUNS = 6, 2  # where counting settles every point, to
 class _Issued(NamedTuple):
     source: Source | None  # None for plain counting
     guess: float  # at its seconds
+    issued: float  # by `time.monotonic()`
 
 
 class FloorPlanner:
@@ -66,19 +68,20 @@ class FloorPlanner:
         return [*self._counting.warm_ups(), *(functools.partial(warm_up, q, kernel) for q, kernel in kernels)]
 
     def next_job(self, seconds: float, time_left: float) -> Job:
+        self._correct_low_guesses()
         source = min((each for each in self._sources if not each.is_done), key=lambda each: each.spent / each.share)
         if self._is_counting_due(source) and (batches := self._counting.next_job(seconds, time_left)) is not None:
             guess = min(seconds, _FIRST_BATCH_SECONDS + self._counting_spent)
             self._counting_spent += guess
-            self._issued[id(batches)] = _Issued(None, guess)
+            self._issued[id(batches)] = _Issued(None, guess, time.monotonic())
             return batches
         job, guess = source.issue(time_left)
         source.spent += guess
-        self._issued[id(job)] = _Issued(source, guess)
+        self._issued[id(job)] = _Issued(source, guess, time.monotonic())
         return job
 
     def accept(self, job: Any, result: Any) -> None:
-        source, guess = self._issued.pop(id(job))
+        source, guess, _ = self._issued.pop(id(job))
         if source is None:
             self._counting.accept(job, result)
             self._counting_spent += sum(tally.seconds for tally in result) - guess
@@ -98,6 +101,14 @@ class FloorPlanner:
         cores = sum(len(curve.record.cores) for curve in self._curves)
         runs = sum(len(curve.record.runs) for curve in self._curves)
         return 0.0, f"{cores:,} cores found, {runs:,} runs of splitting"
+
+    def _correct_low_guesses(self) -> None:
+        """A job that is still out costs at least its time so far. Otherwise long runs could take every thread."""
+        now = time.monotonic()
+        for key, job in self._issued.items():
+            if isinstance(job.source, SplittingSource) and now - job.issued > job.guess:
+                job.source.spent += now - job.issued - job.guess
+                self._issued[key] = job._replace(guess=now - job.issued)
 
     def _is_counting_due(self, rival: Source) -> bool:
         is_hopeful = any(point.errors or not point.record.batches for point in self._counting.open_points)

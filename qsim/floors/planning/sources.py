@@ -2,23 +2,24 @@
 
 import itertools
 import time
+import zlib
 from abc import ABC, abstractmethod
 from typing import Any
 
 from qsim.floors.planning.state import CurveState
 from qsim.floors.search.graph import MAX_SET_SIZE
-from qsim.floors.search.jobs import SIZES_A_STAGE, BeamJob, ExhaustiveJob, Findings, part_count
+from qsim.floors.search.jobs import SIZES_A_STAGE, BeamJob, ExhaustiveJob, Findings, part_count, size_before
 from qsim.floors.search.settings import FIRST_SIZE, excess_limits
 from qsim.floors.splitting.job import SplittingJob
 from qsim.kernels.simulator import bytes_per_copy, faster_kernel
 from qsim.kernels.splitting.frames import frames_for
 from qsim.results.floor_record import SearchPlace, SplittingRun
-from qsim.running.work import Job
+from qsim.running.work import Deadline, Job
 
 # Shares of the time, beside the planner's for plain counting. Splitting needs several runs to show its spread.
 _EXHAUSTIVE_SHARE, _BEAM_SHARE, _SPLITTING_SHARE = 0.27, 0.18, 0.45
 
-_START = SearchPlace(size=FIRST_SIZE, part=0)
+_START = SearchPlace(size=FIRST_SIZE, part=0, sure_to=MAX_SET_SIZE)
 _FIRST_PART_SECONDS, _RESUMED_PART_SECONDS = 1e-5, 1.0  # guesses, until a part has been timed
 _GROWTH = 3.0  # a cautious guess at how much longer an exhaustive search takes for one more symbol
 _LONGEST_GUESS = 60.0  # seconds; a wild guess must not starve a source
@@ -27,6 +28,7 @@ _LONGEST_GUESS = 60.0  # seconds; a wild guess must not starve a source
 _SHARE_OF_PAST, _SHARE_OF_TIME_LEFT = 1 / 16, 1 / 8
 _MOST_BLOCKS, _POPULATION_BYTES = 32, 2**26
 _POPULATION_COPIES = 5  # that mixing holds at once
+_RUNS_A_GOAL = 2**32
 _RETURN_SECONDS, _RETURN_SHARE = 1.0, 0.1  # a run ends this early, or by this share if less, so that its result counts
 
 
@@ -70,6 +72,7 @@ class BeamSource(Source):
 
     def accept(self, job: BeamJob, result: Findings) -> float:
         self.curve.take_in(result.cores, result.seconds, beam_jobs=max(self.curve.record.beam_jobs, job.number + 1))
+        self.curve.count_hits(result.cores)
         return result.seconds
 
 
@@ -78,14 +81,18 @@ class ExhaustiveSource(Source):
         super().__init__(curve, share)
         self._excess = excess
         self._running: set[SearchPlace] = set()
-        self._move_to(curve.record.search_places.get(excess, _START))
+        place = curve.record.search_places.get(excess, _START)
+        if not place.sure_to:  # nothing says that the jobs so far missed no set
+            place = _START
+        self._sure_to = place.sure_to
+        self._move_to(SearchPlace(place.size, place.part))
         # The seconds of one part, at the largest size that has been timed
         self._timed_size = self._next.size
-        self._lately = self._slowest = _FIRST_PART_SECONDS if self._next == _START else _RESUMED_PART_SECONDS
+        self._lately = self._slowest = _FIRST_PART_SECONDS if place == _START else _RESUMED_PART_SECONDS
 
     def issue(self, time_left: float) -> tuple[ExhaustiveJob, float]:
         record = self.curve.record
-        size, first = self._next
+        size, first, _ = self._next
         seconds = self.curve.search_seconds(time_left)
         part_seconds = self._part_seconds(size)
         count = part_count(record.code, size)
@@ -98,7 +105,9 @@ class ExhaustiveSource(Source):
     def accept(self, job: ExhaustiveJob, result: Findings) -> float:
         self._time(job.size, result.seconds / len(job.parts))
         self._running.remove(SearchPlace(job.size, job.parts.start))
-        first_missing = min(self._running, default=self._next)
+        if not result.is_complete:
+            self._sure_to = min(self._sure_to, size_before(job.size))
+        first_missing = min(self._running, default=self._next)._replace(sure_to=self._sure_to)
         places = {**self.curve.record.search_places, self._excess: first_missing}
         self.curve.take_in(result.cores, result.seconds, search_places=places)
         return result.seconds
@@ -130,7 +139,7 @@ class SplittingSource(Source):
         super().__init__(curve, _SPLITTING_SHARE)
         code = curve.record.code
         self.kernel = faster_kernel(code, curve.record.channel, 1.0, "auto")
-        self._numbers = itertools.count(max(curve.record.runs, default=-1) + 1)
+        self._numbers = itertools.count(_first_run_number(curve))
         self._block_frames = frames_for(self.kernel).step
         self._block_bytes = bytes_per_copy(code, self.kernel) * (1 if self.kernel == "sliced" else self._block_frames)
         self._block_seconds: float | None = None
@@ -150,7 +159,7 @@ class SplittingSource(Source):
             eps=tuple(eps for eps in self.curve.eps if eps > 0),
             targets=self.curve.targets,
             cores=tuple(record.cores),
-            deadline=time.time() + time_left - min(_RETURN_SECONDS, _RETURN_SHARE * time_left),
+            deadline=Deadline(time.time() + time_left - min(_RETURN_SECONDS, _RETURN_SHARE * time_left)),
         )
         return job, guess
 
@@ -171,3 +180,9 @@ class SplittingSource(Source):
         seconds = min(_SHARE_OF_PAST * past, _SHARE_OF_TIME_LEFT * time_left)
         blocks = max(1, min(int(seconds / self._block_seconds), _MOST_BLOCKS, _POPULATION_BYTES // self._block_bytes))
         return blocks, blocks * self._block_seconds
+
+
+def _first_run_number(curve: CurveState) -> int:
+    """Runs towards other eps or targets have other numbers, and so other random draws: their files add up."""
+    first = zlib.crc32(repr((sorted(curve.eps), sorted(curve.targets))).encode()) * _RUNS_A_GOAL
+    return max((number + 1 for number in curve.record.runs if 0 <= number - first < _RUNS_A_GOAL), default=first)

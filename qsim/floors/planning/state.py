@@ -4,12 +4,12 @@ import dataclasses
 from typing import Any
 
 from qsim.floors.core_list import CoreList
-from qsim.results.floor_record import FloorRecord
+from qsim.results.floor_record import LEAST_EPS, FloorRecord
 
 # A search job lasts a part of all searching so far, so that the first results come soon and later jobs reach further.
 _SHARE_OF_PAST, _SHARE_OF_TIME_LEFT = 1 / 12, 1 / 4
 _SHORTEST_SEARCH, _LONGEST_SEARCH = 0.02, 5.0
-_EPS_STEP, _LEAST_EPS = 0.8, 1e-30  # in the rough search for the eps of a target
+_EPS_STEP = 0.8  # in the rough search for the eps of a target
 
 
 class CurveState:
@@ -35,10 +35,17 @@ class CurveState:
             listed = {core: listed.get(core, now) for core in longer.likeliest(self._lowest_eps(longer))}
         self.record = dataclasses.replace(record, cores=listed, search_seconds=now, **changes)
 
+    def count_hits(self, cores: list[bytes]) -> None:
+        """A beam job has found these cores, whether they were known or not."""
+        record = self.record
+        found = set(cores)
+        hits = {core: count for core in record.cores if (count := record.hits.get(core, 0) + (core in found))}
+        self.record = dataclasses.replace(record, hits=hits)
+
     def _lowest_eps(self, cores: CoreList) -> float:
         """Of those that matter. If not all cores fit in the list, they are ranked there."""
         eps = min((each for each in self.record.counts if each > 0), default=1.0)
         if self.record.targets:
-            while cores.total(eps) > min(self.record.targets) and eps > _LEAST_EPS:
+            while cores.total(eps) > min(self.record.targets) and eps > LEAST_EPS:
                 eps *= _EPS_STEP
         return eps

@@ -4,12 +4,15 @@ Of each size, only the sets with the fewest open checks are kept: that is the be
 A child may be several symbols larger than its parent, so the beams of the next few sizes fill side by side.
 """
 
+import math
+import time
 from typing import NamedTuple
 
 import numpy as np
 
+from qsim.floors.search.children import ANY_KEY, FIRST_OPEN_KEY, Children, new_children, new_scratch
 from qsim.floors.search.graph import MAX_SET_SIZE, Adjacency, no_sets, padded
-from qsim.floors.search.growth import ANY_KEY, FIRST_OPEN_KEY, LONGEST_EAR, Children, grow, new_children, new_scratch
+from qsim.floors.search.growth import BY_EARS, BY_PATHS, BY_SYMBOLS, LONGEST_EAR, grow
 
 _MOST_FOUND = 20_000  # larger sets than so many smaller ones matter little
 
@@ -28,26 +31,38 @@ def beam_search(
     stop: np.ndarray,
     regrow: bool = False,
     ears_from: int = MAX_SET_SIZE,
+    longest_path: int = 0,
+    seconds: float = math.inf,
 ) -> np.ndarray:
     """Stopping sets of up to `largest` symbols, which need not be minimal. A beam holds `width` sets.
+    After so many `seconds`, it starts on no further size.
 
-    `roots` are the symbols to start from, or rows of them. From the size `ears_from` on, sets grow by ears.
+    `roots` are the symbols to start from, or rows of them. From the size `ears_from` on, sets grow by ears. With a
+    `longest_path`, they grow by paths instead, of up to so many symbols a step.
+
     With `regrow`, a stopping set grows on from any of its checks: over a larger field, two cycles that touch carry
     a codeword even where neither does alone.
     """
-    longest_step = LONGEST_EAR if ears_from < largest else 1
+    longest_step = longest_path or (LONGEST_EAR if ears_from < largest else 1)
+    deadline = time.perf_counter() + seconds
     scratch = new_scratch(graph, rng)
     children = new_children(longest_step, width)
     parents = roots.astype(np.uint32).reshape(len(roots), -1)
     size = parents.shape[1]
     ahead = [_empty(size + step) for step in range(1, 1 + longest_step)]
     found = [no_sets()]
-    while size < largest and sum(map(len, found)) < _MOST_FOUND and not stop[0]:
+    while size < largest and sum(map(len, found)) < _MOST_FOUND and not stop[0] and time.perf_counter() < deadline:
+        short_way = BY_EARS if size >= ears_from else BY_SYMBOLS
+        way = BY_PATHS if longest_path else short_way
+        children.worst[:] = [_worst_key(beam, width, largest) for beam in ahead]
         done = 0
         while done < len(parents) and not stop[0]:
-            children.worst[:] = [_worst_key(beam, width) for beam in ahead]
-            done = grow(graph, scratch, parents, done, children, size >= ears_from)
-            ahead = [_with_children(beam, parents, children, width) for beam in ahead]
+            done = grow(graph, scratch, parents, done, children, way)
+            # Sorting costs as much for a few children as for a beam of them, so those wait until the end.
+            for step in np.flatnonzero(children.counts >= (width if done < len(parents) else 1)):
+                ahead[step] = _with_children(ahead[step], parents, children, width)
+                children.worst[step] = _worst_key(ahead[step], width, largest)
+                children.counts[step] = 0
         if not any(len(beam.keys) for beam in ahead):
             break
         size += 1
@@ -63,8 +78,10 @@ def _empty(size: int) -> _Beam:
     return _Beam(keys=np.zeros(0, np.uint64), sets=np.zeros((0, size), np.uint32))
 
 
-def _worst_key(beam: _Beam, width: int) -> np.uint64:
+def _worst_key(beam: _Beam, width: int, largest: int) -> np.uint64:
     """The largest key that could still enter the beam."""
+    if beam.sets.shape[1] > largest:
+        return np.uint64(0)
     return beam.keys[-1] if len(beam.keys) == width else ANY_KEY
 
 
@@ -72,8 +89,6 @@ def _with_children(beam: _Beam, parents: np.ndarray, children: Children, width: 
     """The best of the beam and of the children of its size, each set once."""
     step = beam.sets.shape[1] - parents.shape[1]
     count = children.counts[step - 1]
-    if not count:
-        return beam
     keys = np.concatenate([beam.keys, children.keys[step - 1, :count]])
     order = keys.argsort()
     is_first = np.diff(keys[order], prepend=ANY_KEY) != 0

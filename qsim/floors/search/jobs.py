@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qsim.floors.cores import cores_within, with_shifts
-from qsim.floors.search.exhaustive import ExhaustiveSearch
-from qsim.floors.search.graph import MAX_SET_SIZE, adjacency_of, distinct
+from qsim.floors.cores import cores_within, symmetry_of_cores, with_shifts
+from qsim.floors.search.exhaustive import ANY_EXCESS, ExhaustiveSearch
+from qsim.floors.search.graph import adjacency_of, distinct, no_sets, padded
 from qsim.floors.search.settings import FIRST_SIZE, beam_searches, search_order
 from qsim.model.channel import Channel
 from qsim.model.code import Code
-from qsim.model.cyclic import all_shifts, cyclic_orbits
+from qsim.model.cyclic import cyclic_orbits
+from qsim.model.near_cyclic import near_symmetry
+from qsim.results.floor_record import FloorRecord
 
 SIZES_A_STAGE = 2  # one more size costs only a few times as much, so the exhaustive search takes two at a time
 _MOST_SETS = 50_000  # that one job shrinks
@@ -26,6 +28,7 @@ _LEAST_SHRINKING_SECONDS = 0.2  # so that a very short job loses none of its set
 class Findings(NamedTuple):
     cores: list[bytes]
     seconds: float
+    is_complete: bool  # whether every set within the job's reach was met and shrunk
 
 
 class BeamJob(NamedTuple):
@@ -41,8 +44,8 @@ class BeamJob(NamedTuple):
         started = time.perf_counter()
         rng = np.random.default_rng([self.seed, self.number, 1])
         sets = beam_searches(self.code, self.seconds, rng, stop)
-        cores = _cores_on(self.code, self.channel, sets, self.seconds, stop)
-        return Findings(cores, time.perf_counter() - started)
+        cores, _ = _cores_on(self.code, self.channel, sets, self.seconds, stop)
+        return Findings(cores, time.perf_counter() - started, is_complete=False)
 
 
 class ExhaustiveJob(NamedTuple):
@@ -60,11 +63,22 @@ class ExhaustiveJob(NamedTuple):
         started = time.perf_counter()
         orbits = search_order(self.code, False, np.random.default_rng(self.seed))
         search = ExhaustiveSearch(adjacency_of(self.code), orbits, _MOST_SETS, self.excess)
-        smallest = self.size - SIZES_A_STAGE + 1 if self.size > FIRST_SIZE else 1
+        sizes = range(size_before(self.size) + 1, self.size + 1)
         split = part_count(self.code, self.size) // len(orbits)
-        search.run(self.parts, range(smallest, self.size + 1), stop, split=split, steps=_MOST_STEPS)
-        cores = _cores_on(self.code, self.channel, search.sets, self.seconds, stop)
-        return Findings(cores, time.perf_counter() - started)
+        met_all = search.run(self.parts, sizes, stop, split=split, steps=_MOST_STEPS)
+        cores, shrank_all = _cores_on(self.code, self.channel, search.sets, self.seconds, stop)
+        return Findings(cores, time.perf_counter() - started, is_complete=met_all and shrank_all)
+
+
+def size_before(size: int) -> int:
+    """The last size of the stage before the one that ends at this size."""
+    return size - SIZES_A_STAGE if size > FIRST_SIZE else 0
+
+
+def complete_to(record: FloorRecord) -> int:
+    """The size up to which the exhaustive search has met and shrunk every minimal stopping set."""
+    place = record.search_places.get(ANY_EXCESS)
+    return 0 if place is None else min(size_before(place.size), place.sure_to, record.code.n)
 
 
 def part_count(code: Code, size: int) -> int:
@@ -73,25 +87,21 @@ def part_count(code: Code, size: int) -> int:
     return roots if size <= _QUICK_SIZE else roots * math.ceil(_FEWEST_PARTS / roots)
 
 
-def _cores_on(code: Code, channel: Channel, sets: np.ndarray, seconds: float, stop: np.ndarray) -> list[bytes]:
-    """From the smallest sets on, for at most about so many seconds."""
+def _cores_on(
+    code: Code, channel: Channel, sets: np.ndarray, seconds: float, stop: np.ndarray
+) -> tuple[list[bytes], bool]:
+    """From the smallest sets on, for at most about so many seconds; and whether that was enough for all."""
     deadline = time.perf_counter() + max(seconds, _LEAST_SHRINKING_SECONDS)
-    sets = _with_differently_labelled_shifts(code, distinct(sets))
+    sets = distinct(sets)
+    has_all_shifts = True
+    symmetry = near_symmetry(code)
+    if symmetry_of_cores(code).lift < symmetry.lift:  # the labels differ, so each shift has cores of its own
+        some = sets[: max(1, _MOST_SETS // symmetry.lift)]
+        has_all_shifts = len(some) == len(sets)
+        sets = np.vstack([no_sets(), *(padded(symmetry.shifts(each[each >= 0])) for each in some)])
     cores: list[bytes] = []
-    for start in range(0, len(sets), _SETS_A_CALL):
-        some = np.ascontiguousarray(sets[start : start + _SETS_A_CALL], np.int32)
-        cores += cores_within(code, channel, some, stop)
-        if stop[0] or time.perf_counter() > deadline:
-            break
-    return with_shifts(code, cores)
-
-
-def _with_differently_labelled_shifts(code: Code, sets: np.ndarray) -> np.ndarray:
-    """Where the graph is quasi-cyclic but the labels are not, each shift of a set has cores of its own."""
-    orbits = cyclic_orbits(code, False)
-    lift = orbits.shape[1]
-    if cyclic_orbits(code, True).shape[1] >= lift:
-        return sets
-    sets = sets[: max(1, _MOST_SETS // lift)]
-    shifted = np.where(sets < 0, -1, all_shifts(orbits, sets))
-    return shifted.swapaxes(0, 1).reshape(-1, MAX_SET_SIZE)
+    done = 0
+    while done < len(sets) and not stop[0] and (not done or time.perf_counter() < deadline):
+        cores += cores_within(code, channel, np.ascontiguousarray(sets[done : done + _SETS_A_CALL], np.int32), stop)
+        done += _SETS_A_CALL
+    return with_shifts(code, cores), has_all_shifts and done >= len(sets)

@@ -11,6 +11,7 @@ from qsim.floors.search.exhaustive import ANY_EXCESS, ExhaustiveSearch
 from qsim.floors.search.graph import MAX_SET_SIZE, adjacency_of
 from qsim.model.code import Code
 from qsim.model.cyclic import cyclic_orbits
+from qsim.model.near_cyclic import near_symmetry
 
 FIRST_SIZE = 4  # the first exhaustive search takes in the smaller sizes too
 _MOST_STEPS = 10**7  # from one root in `small_sets`, so that its deadline is noticed
@@ -20,10 +21,16 @@ _CLOCK_LOOKS = 128  # for each size in `small_sets`
 _LARGEST_SIZES = (24, 32, 32, 48)
 _FIRST_EAR_SIZES = (1, 1, 2, 2, 3)
 _EAR_SHARE = 0.6
+_PATH_SHARE = 0.6  # of the searches on a code with many symbols of degree 2
+_FEWEST_LINKS = 0.5  # such symbols for each check; with fewer, paths are short enough for ears
+_LONGEST_PATHS = (4, 8, 12, 16, 24)
+_FLAW_SHARE = 0.15  # of the searches on a nearly cyclic code: no shift gives the sets through its flaws
 _REGROWING_SHARE = 0.5  # of the searches on a non-binary code
 _NARROWEST, _WIDEST = 64, 2**16
 _SETS_A_SECOND = 4e5  # that a beam goes through, for checks of degree 6
-_EAR_COST = 2.5  # of a set that grows by ears, over one that grows by symbols
+_EAR_COST = 2.5  # of a set that grows by ears, over one that grows by symbols; more for longer checks
+_PATH_COST = 0.5  # the same for paths, for each symbol of the longest step
+_LEAST_SECONDS = 1.0  # that one search may take; its width is only a guess at what fits the time
 _ENOUGH_SETS = 200_000  # more could not be shrunk to cores in the time that finding them took
 
 
@@ -31,8 +38,9 @@ class _Shape(NamedTuple):
     roots: np.ndarray
     width: int
     largest: int
-    regrow: bool
-    ears_from: int
+    regrow: bool = False
+    ears_from: int = MAX_SET_SIZE
+    longest_path: int = 0
 
 
 def search_order(code: Code, labelled: bool, rng: np.random.Generator) -> np.ndarray:
@@ -69,27 +77,43 @@ def beam_searches(code: Code, seconds: float, rng: np.random.Generator, stop: np
     found = []
     while True:
         shape = _random_shape(code, seconds, rng)
-        found.append(beam_search(graph, rng=rng, stop=stop, **shape._asdict()))
+        found.append(beam_search(graph, rng=rng, stop=stop, seconds=max(seconds, _LEAST_SECONDS), **shape._asdict()))
         if time.perf_counter() >= deadline or sum(map(len, found)) >= _ENOUGH_SETS or stop[0]:
             return np.concatenate(found)
 
 
 def _random_shape(code: Code, seconds: float, rng: np.random.Generator) -> _Shape:
+    links = np.count_nonzero(code.symbol_degrees == 2)
     # Where symbols of degree 2 make countless cycles, ears list those and seldom reach the pairs that carry a core.
-    ears_help = code.q == 2 or np.count_nonzero(code.symbol_degrees == 2) <= code.m / 2
+    ears_help = code.q == 2 or links <= code.m / 2
+    paths_help = _FEWEST_LINKS * code.m < links <= code.m and links < code.n
     largest = int(rng.choice(_LARGEST_SIZES))
-    by_ears = ears_help and rng.random() < _EAR_SHARE
-    check_degree = code.edges / code.m
-    sets_in_half_the_time = seconds / 2 * _SETS_A_SECOND * 6 / check_degree / (_EAR_COST if by_ears else 1)
-    widest = np.clip(sets_in_half_the_time / largest, _NARROWEST, _WIDEST)
-    width = int(widest / 2 ** rng.uniform(0, 1 if by_ears else 3))
-    roots = rng.permutation(cyclic_orbits(code, False)[:, 0])
+    roots = _random_roots(code, rng)
+    if paths_help and rng.random() < (_PATH_SHARE if ears_help else _PATH_SHARE / 2):
+        longest = int(rng.choice(_LONGEST_PATHS))
+        width = _random_width(code, seconds, largest * _PATH_COST * longest, 1, rng)
+        junctions = roots[np.argsort(code.symbol_degrees[roots] == 2, kind="stable")]
+        junction_count = max(1, np.count_nonzero(code.symbol_degrees[roots] != 2))
+        return _Shape(junctions[: min(width, junction_count)], width, largest, longest_path=longest)
+    regrow = code.q > 2 and rng.random() < _REGROWING_SHARE
+    if ears_help and rng.random() < _EAR_SHARE:
+        width = _random_width(code, seconds, largest * _EAR_COST * max(1, code.edges / code.m / 6), 1, rng)
+        return _Shape(roots[:width], width, largest, regrow, ears_from=int(rng.choice(_FIRST_EAR_SIZES)))
+    width = _random_width(code, seconds, largest, 3, rng)
     # Single symbols make every small set look alike, so each root needs 16 to 512 places in the beam.
-    root_count = width if by_ears else math.ceil(width / 2 ** rng.uniform(4, 9))
-    return _Shape(
-        roots=roots[:root_count],
-        width=width,
-        largest=largest,
-        regrow=code.q > 2 and rng.random() < _REGROWING_SHARE,
-        ears_from=int(rng.choice(_FIRST_EAR_SIZES)) if by_ears else largest,
-    )
+    return _Shape(roots[: math.ceil(width / 2 ** rng.uniform(4, 9))], width, largest, regrow)
+
+
+def _random_width(code: Code, seconds: float, cost: float, halvings: int, rng: np.random.Generator) -> int:
+    """The widest beam that takes half the time, halved up to so many times. A place in it costs so many sets."""
+    check_degree = code.edges / code.m
+    affordable = seconds / 2 * _SETS_A_SECOND * 6 / check_degree / cost
+    return int(np.clip(affordable, _NARROWEST, _WIDEST) / 2 ** rng.uniform(0, halvings))
+
+
+def _random_roots(code: Code, rng: np.random.Generator) -> np.ndarray:
+    """One symbol of each orbit, in random order; or, now and then, the flaws of the symmetry."""
+    symmetry = near_symmetry(code)
+    if len(symmetry.flaws) and rng.random() < _FLAW_SHARE:
+        return rng.permutation(symmetry.flaws)
+    return rng.permutation(symmetry.orbits[:, rng.integers(symmetry.lift)])

@@ -9,7 +9,8 @@ from scipy.interpolate import PchipInterpolator
 from scipy.optimize import brentq
 from scipy.special import expit, gammaln, logit, xlog1py
 
-_LEAST_EPS = 1e-30
+from qsim.results.floor_record import LEAST_EPS
+
 _NEAR_ZERO = 1e-4  # of a share, to give 0 and 1 a logit
 _ERASURE_PRECISION = 0.01  # an eps is solved for to this part of one erasure
 # The fall in log rate between two stored points. It starts small, where the curve bends, and grows with the depth.
@@ -67,9 +68,9 @@ class Levels:
 
         if excess(0) <= 0:
             return 1.0
-        if excess(math.log(_LEAST_EPS)) >= 0:
-            return _LEAST_EPS
-        return math.exp(brentq(excess, math.log(_LEAST_EPS), 0, xtol=_ERASURE_PRECISION / len(self._erasures)))
+        if excess(math.log(LEAST_EPS)) >= 0:
+            return LEAST_EPS
+        return math.exp(brentq(excess, math.log(LEAST_EPS), 0, xtol=_ERASURE_PRECISION / len(self._erasures)))
 
     def down_to(self, end: float) -> Iterator[tuple[float, Rate]]:
         """Rates from eps = 1 on, so close that straight lines on logarithmic axes may join them."""
