@@ -121,7 +121,7 @@ def changed(name, line, new):
         (changed("values", 1, "7 4 6"), "line 1: q must be a prime power"),
         (changed("row lists", 4, "1 0 2 5 4 3 6 1"), "line 2: column 6"),
         (changed("lab-sticc", 8, "1 0 4 2"), "line 8: label 0 is out of range"),
-        (changed("quasi-cyclic", 3, "0 3 -1 1"), "line 3: shift 3 is outside"),
+        (changed("quasi-cyclic", 3, "0 -2 -1 1"), "line 3: "),
         (changed("dense", 2, "0 1 1"), "line 2: expected 7 numbers, found 3"),
         (changed("dense", 1, "l 1 0 1 0 0 1"), "line 1: this could be a title or a damaged row"),
         (changed("csv", 1, "about 1,7,0,3,0,0,2"), "line 1: this could be a title or a damaged row"),

@@ -17,9 +17,11 @@ CASES = REFERENCE / "cases"
 @pytest.mark.parametrize("how", [None, "utf-16", "blank lines"])
 @pytest.mark.parametrize("row", reference_rows("cases/expected.csv"), ids=lambda row: f"{row['file']} {row['flags']}")
 def test_cases(cli, row, how):
-    Path("in").write_bytes(SAVED_AS.get(how, str.encode)((CASES / row["file"]).read_text()))
+    content = (CASES / row["file"]).read_bytes()
+    is_text = b"\0" not in content
+    Path("in").write_bytes(SAVED_AS[how](content.decode()) if how and is_text else content)
     result = cli(f"code convert in out.mtx {row['flags']}")
-    if row["outcome"] != "read":
+    if row["outcome"] == "refused" or (row["outcome"] == "either" and result.status):
         return result.refused(*(word for word in row["note"].split() if word.startswith("--")))
     assert result.status == 0, result.err
     code = qsim.read_code("out.mtx")

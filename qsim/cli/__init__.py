@@ -122,9 +122,19 @@ def run() -> NoReturn:
 @contextlib.contextmanager
 def _notices() -> Iterator[None]:
     """Shows the logger's messages on standard error."""
+    said: set[str] = set()
+
+    def is_news(record: logging.LogRecord) -> bool:
+        if not getattr(record, "once", False):
+            return True
+        is_new = record.getMessage() not in said
+        said.add(record.getMessage())
+        return is_new
+
     level = log.level
     handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter("qsim: %(message)s"))
+    handler.addFilter(is_news)
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:

@@ -68,8 +68,12 @@ def add_reading(group: Any) -> None:
     )
     group.add_argument(
         "--read-as",
-        choices=("rows", "entries", "dense"),
-        help="a line lists a check's symbols; is row, column and label; or is a row of the matrix",
+        choices=("rows", "entries", "dense", "tables"),
+        help="a line lists a check's symbols; is row, column and label; is a row of the matrix; or the file is a "
+        "table of symbols above one of labels",
+    )
+    group.add_argument(
+        "--array", metavar="NAME", help="which named array is the matrix; or SYMBOLS,LABELS for those two tables"
     )
     group.add_argument(
         "--code-seed", type=values.whole, metavar="S", help="the seed of random graphs and labels (default 0)"

@@ -98,7 +98,7 @@ def with_puncturing(code: qsim.Code, arguments: Namespace) -> qsim.Code:
 
 
 def read(path: str, arguments: Namespace, q: int | None) -> qsim.Code:
-    options = given(arguments, "poly", "labels", "lift", "read_as")
+    options = given(arguments, "poly", "labels", "lift", "read_as", "array")
     code = with_puncturing(qsim.read_code(path, q=q, seed=arguments.code_seed or 0, **options), arguments)
     if arguments.puncture:
         log.info(f"{code.name}: with --puncture, {len(code.punctured):,} symbols are punctured")
@@ -109,7 +109,7 @@ def code_files(arguments: Namespace) -> list[qsim.Code]:
     """Those of --code, in each field of --q."""
     if arguments.code:
         return [read(path, arguments, q) for path in arguments.code for q in arguments.q or [None]]
-    if stray := first_given(arguments, "lift", "read_as"):
+    if stray := first_given(arguments, "lift", "read_as", "array"):
         raise InputError(f"{stray} says how to read --code FILE; for an ensemble's length, use --n")
     return []
 

@@ -5,10 +5,12 @@ from __future__ import annotations
 import logging
 import math
 import numbers
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 log = logging.getLogger("qsim")
+
+_MOST_NAMED = 8  # in one notice
 
 
 class InputError(ValueError):
@@ -22,6 +24,13 @@ class InputError(ValueError):
     ...     print(error)
     M (the number of candidates, at most q = 8) must be a whole number from 2 to 8, not 9
     """
+
+
+def note_unused(name: object, places: Sequence[str]) -> None:
+    """Names the parts of a file that hold numbers and were not read. A command that reads it twice says so once."""
+    if places:
+        more = f" and {len(places) - _MOST_NAMED:,} more" if len(places) > _MOST_NAMED else ""
+        log.info(f"{name}: not read: {', '.join(places[:_MOST_NAMED])}{more}", extra={"once": True})
 
 
 def first_true(flags: Any) -> int | None:

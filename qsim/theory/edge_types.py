@@ -70,8 +70,7 @@ class TypedFlow(Flow):
         self._stored = types.stored[types.column]  # for each type of edge
         self._checks = Circuit(types.row, types.at_check, starts_neutral=True)
         self._symbols = Circuit(types.column, types.at_symbol, starts_neutral=False)
-        lasting, is_stuck = _lasting_messages(types)
-        self._hopeless = is_stuck or not _punctured_clear(types)
+        lasting, self._is_stuck = _lasting_messages(types)
         # The weights of the types in x; and of those among them that eps acts on.
         self._watched = _normalised(types.shares * ~lasting)
         self._steered = _normalised(self._watched * self._stored)
@@ -110,7 +109,14 @@ class TypedFlow(Flow):
         return after._replace(to_checks=self.model.thinned(after.to_checks, (old + new) / 2 / new.clip(1e-200)))
 
     def stability_limit(self) -> float:
-        return 0.0 if self._hopeless else math.inf
+        return 0.0 if self.why_hopeless() else math.inf
+
+    def why_hopeless(self) -> str | None:
+        if not _punctured_clear(self._types):
+            return "some punctured symbols are never resolved, even with no erasure: each of their checks holds another"
+        if self._is_stuck:
+            return "symbols of degree 1 keep some symbol from ever hearing a resolved message from any of its checks"
+        return None
 
     def sizes(self, state: State) -> tuple[np.ndarray, np.ndarray]:
         said = (

@@ -56,6 +56,10 @@ class Flow(ABC):
         """An upper bound on the threshold that lies beyond the grid's end."""
 
     @abstractmethod
+    def why_hopeless(self) -> str | None:
+        """The reason, if the graph alone makes the threshold 0."""
+
+    @abstractmethod
     def sizes(self, state: State) -> tuple[np.ndarray, np.ndarray]:
         """The chance of each size on a random edge, to the checks and to the symbols."""
 
@@ -87,11 +91,18 @@ class MixtureFlow(Flow):
     def stability_limit(self) -> float:
         """eps(x) as x goes to 0: 1 / (lambda_2 rho'(1) p), where a set holds a given value with chance p."""
         lam, sizes = dict(self._ensemble.lam), channel_sizes(self.model.channel)
-        if 1 in lam:
-            return 0.0  # a symbol in one check hears nothing from any other, so its message stays unresolved
+        if self.why_hopeless():
+            return 0.0
         growth = lam.get(2, 0.0) * sum(share * (degree - 1) for degree, share in self._ensemble.rho)
         growth *= float(sizes @ np.arange(len(sizes))) / (len(sizes) - 1)
         return 1 / growth if growth else math.inf
+
+    def why_hopeless(self) -> str | None:
+        if 1 not in dict(self._ensemble.lam):
+            return None
+        return (
+            "two symbols of degree 1 can share a check, which then resolves neither; a protograph can keep them apart"
+        )
 
     def sizes(self, state: State) -> tuple[np.ndarray, np.ndarray]:
         resolved, whole = np.eye(self.model.channel.q)[[0, -1]]

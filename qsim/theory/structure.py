@@ -11,7 +11,7 @@ from qsim.model.partition import protograph_of
 from qsim.model.protograph import AnyEnsemble, Protograph
 from qsim.support.errors import InputError
 
-# A staircase code ends in one symbol of degree 1. So few do not move the waterfall, so they are left out.
+# A staircase code ends in one symbol of degree 1. One, or this share, does not move the waterfall, and is left out.
 _STRAY_SYMBOLS = 0.005
 
 
@@ -37,7 +37,7 @@ def _found_in(code: Code) -> AnyEnsemble:
         return protograph
     if len(code.punctured):
         raise InputError("it has punctured symbols and no protograph")
-    if (degrees[0] < 2).mean() > _STRAY_SYMBOLS:
+    if (degrees[0] < 2).sum() > max(1, _STRAY_SYMBOLS * code.n) or degrees[0].max() < 2:
         raise InputError("it has symbols of degree below 2 and no protograph")
     if max(each.max() for each in degrees) > MAX_DEGREE:
         raise InputError(f"it has degrees above {MAX_DEGREE}")

@@ -11,7 +11,7 @@ from qsim.model.code import Code
 from qsim.model.ensemble import Ensemble
 from qsim.model.field import Field
 from qsim.model.protograph import AnyEnsemble, Protograph
-from qsim.support.errors import InputError, seed_number
+from qsim.support.errors import InputError, log, seed_number
 from qsim.theory.fixed_points import find_threshold
 from qsim.theory.models import build_flow, model_name
 from qsim.theory.structure import ensemble_and_poly
@@ -87,7 +87,11 @@ def threshold(
     name = model_name(channel, model, ensemble)
     require_positive_rate(ensemble)
     seed = seed_number(seed)
-    value, error = threshold_of(name, ensemble, channel, Field(channel.q, poly).poly, seed if name == "sampled" else 0)
+    poly = Field(channel.q, poly).poly
+    value, error = threshold_of(name, ensemble, channel, poly, seed if name == "sampled" else 0)
+    if value == 0:
+        reason = build_flow(name, ensemble, channel, poly, seed).why_hopeless() or "decoding stalls at every eps tried"
+        log.info(f"the threshold is 0, since {reason}", extra={"once": True})
     return Threshold(
         ensemble=ensemble,
         channel=channel,

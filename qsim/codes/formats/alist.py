@@ -31,6 +31,8 @@ def parse_alist(lines: Lines) -> Matrix:
     by_row = _lists(lines, by_column.end, row_degrees, q is not None, "row", "column", n)
     lines.require_end(by_row.end)
     _check_agreement(lines, by_column, by_row, n)
+    # The line of largest degrees is redundant, and some writers get it wrong.
+    is_as_stated = lines.row(1, "the largest degrees").tolist() == [column_degrees.max(), row_degrees.max()]
     return Matrix(
         "binary alist" if q is None else "GF(q) alist",
         n,
@@ -43,6 +45,7 @@ def parse_alist(lines: Lines) -> Matrix:
         convention="value" if q is None else None,
         may_be_transposed=True,
         padded=by_column.padded or by_row.padded,
+        unused=[] if is_as_stated else [f"line {lines.numbers[1]} (not the largest degrees)"],
     )
 
 

@@ -1,20 +1,27 @@
 """NumPy's and SciPy's binary formats. Nothing in them is ever unpickled."""
 
 import contextlib
+import functools
 import io
 import math
 import zipfile
-from collections.abc import Callable, Collection, Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from typing import IO, Any
 
 import numpy as np
 
-from qsim.codes.formats.matrix import Matrix, Note
+from qsim.codes.formats.matrix import Matrix
+from qsim.codes.formats.variables import Variable, Variables
 from qsim.model.code import check_size, matrix_entries
 from qsim.support.errors import InputError
 from qsim.support.files import check_expansion
 
-MARK = "qsim_code"  # the name of a variable that says that q, poly and punctured mean what qsim means by them
+BLOCK_CELLS = 2**20  # of a dense array, held at a time
+_MAX_CELLS = 2**32  # twice the matrix of a DVB-S2 code of rate 1/2
+_ENTRY_BYTES = 8  # what a nonzero entry counts for, against the limit on unpacking
+_SPARSE_PARTS = ("format", "shape", "data", "indices", "indptr", "coords", "row", "col", "offsets", "_is_array")
+
+Block = tuple[int, int, np.ndarray]  # a part of a dense array, after its first row and column
 
 
 @contextlib.contextmanager
@@ -33,34 +40,38 @@ def array_matrix(dialect: str, array: Any) -> Matrix:
     return Matrix(dialect, n, m, rows, columns, labels, dense=not hasattr(array, "tocoo"))
 
 
-def with_variables(matrix: Matrix, names: Collection[str], load: Callable[[str], Any], first: int) -> Matrix:
-    """Adds the variables that qsim writes beside H, if they are there. Their symbols count from `first`."""
-    matrix.variables = names
-    if MARK in names:
-        q, poly, punctured = (np.ravel(load(name)).astype(np.int64) for name in ("q", "poly", "punctured"))
-        matrix.note = Note(q.item(), poly.item(), punctured - first)
+def matrix_of_blocks(shape: tuple[int, ...], blocks: Iterable[Block], file_bytes: int) -> Matrix:
+    """A dense array, of which only the nonzero entries are kept. Saved dense, a code is nearly all zeros."""
+    from scipy.sparse import coo_array
+
+    m, n = shape
+    check_size(n, m)
+    if m * n > _MAX_CELLS:
+        raise InputError(f"a dense array of {m:,} by {n:,} is past the limit of {_MAX_CELLS:,} cells; save it sparse")
+    parts, count = [], 0
+    for top, left, block in blocks:
+        if block.dtype.kind not in "biuf":
+            raise InputError(f"expected an array of whole numbers, not of {block.dtype}")
+        rows, columns = (block != 0).nonzero()
+        count += len(rows)
+        check_expansion(file_bytes, _ENTRY_BYTES * count)
+        parts.append((block[rows, columns].astype(np.float64), rows + top, columns + left))
+    values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
+    matrix = array_matrix("", coo_array((values, (rows, columns)), shape=(m, n)))
+    matrix.dense = True
     return matrix
 
 
-def the_matrix(shapes: Mapping[str, tuple[int, ...] | None]) -> str:
-    """The name of the only matrix among a file's variables, or of the one named H.
-
-    A field of a struct is named `struct.field`. The shape is None for a variable that cannot be looked into.
-    """
-    matrices = [name for name, shape in shapes.items() if shape and len(shape) == 2 and shape[0] and shape[1] > 1]
-    # A list among a struct's settings is no rival, though a matrix of one row may stand on its own.
-    matrices = [name for name in matrices if name.isidentifier() or (shapes[name] or [1])[0] > 1] or matrices
-    closed = [name for name, shape in shapes.items() if shape is None or len(shape) > 2]
-    named = ["H"] if "H" in shapes else [name for name in shapes if name.endswith(".H")]
-    # An H that is not a plain matrix, or an object that may hold one, rules out settling for something else.
-    candidates = named or matrices + closed
-    if len(candidates) == 1 and candidates[0] in matrices:
-        return candidates[0]
-    if unread := [name for name in candidates if name not in matrices]:
-        found = f"{unread[0]!r}, which is no plain matrix of real numbers"
-    else:
-        found = f"several matrices ({', '.join(map(repr, candidates[:8]))})" if candidates else "no numeric matrix"
-    raise InputError(f"it holds {found}; save the parity-check matrix alone, or as a plain matrix named H")
+def blocks_of_stream(
+    read: Callable[[int], bytes], shape: tuple[int, ...], dtype: np.dtype, by_column: bool
+) -> Iterator[Block]:
+    """The array that `read` gives, some rows or columns at a time."""
+    count, length = shape[::-1] if by_column else shape
+    step = max(1, BLOCK_CELLS // length)
+    for first in range(0, count, step):
+        taken = min(step, count - first)
+        block = np.frombuffer(read(taken * length * dtype.itemsize), dtype).reshape(taken, length)
+        yield (0, first, block.T) if by_column else (first, 0, block)
 
 
 def compressed_matrix(layout: str, shape: tuple[int, int], data: Any, indices: Any, starts: Any) -> Any:
@@ -77,37 +88,53 @@ def compressed_matrix(layout: str, shape: tuple[int, int], data: Any, indices: A
 
 def parse_npy(content: bytes) -> Matrix:
     with unpacking(".npy"):
-        return array_matrix("NumPy .npy", _npy(content))
+        return array_matrix("NumPy .npy", _whole_array(io.BytesIO(content), len(content)))
 
 
-def parse_npz(content: bytes) -> Matrix:
-    with unpacking(".npz"), zipfile.ZipFile(io.BytesIO(content)) as archive:
-        members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
+def npz_variables(content: bytes) -> Variables:
+    """A sparse array that SciPy saved is the variable H."""
+
+    def dense(name: str) -> Matrix:
+        with unpacking(".npz"), archive.open(members[name]) as stream:
+            shape, by_column, dtype = _header(stream, members[name].file_size)
+            shape = (1,) * (2 - len(shape)) + shape
+            return matrix_of_blocks(shape, blocks_of_stream(stream.read, shape, dtype, by_column), len(content))
+
+    def sparse() -> Matrix:
+        with unpacking(".npz"):
+            parts = {name: members[name] for name in _SPARSE_PARTS if name in members}
+            check_expansion(len(content), sum(member.file_size for member in parts.values()))
+            arrays = {name: _whole_array(archive.open(member), member.file_size) for name, member in parts.items()}
+            return array_matrix("", _sparse(arrays))
+
+    with unpacking(".npz"):
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        members = {each.filename[:-4]: each for each in archive.infolist() if each.filename.endswith(".npy")}
         if not members:
             raise InputError("it is a zip archive or a spreadsheet, not a .npz; unpack it, or save the table as CSV")
-        check_expansion(len(content), sum(member.file_size for member in members))
-        arrays = {}
-        for member in members:
-            with archive.open(member) as stream:
-                arrays[member.filename.removesuffix(".npy")] = _npy(stream.read(member.file_size))
-        if {"format", "shape", "data"} <= arrays.keys():
-            matrix = array_matrix("SciPy .npz", _sparse(arrays))
-        else:
-            matrix = array_matrix("NumPy .npz", arrays[the_matrix({name: each.shape for name, each in arrays.items()})])
-        return with_variables(matrix, list(arrays), arrays.__getitem__, first=0)
+        shapes = {name: _header(archive.open(member), member.file_size)[0] for name, member in members.items()}
+    variables = {name: Variable(shape, functools.partial(dense, name)) for name, shape in shapes.items()}
+    if not {"format", "shape", "data"} <= members.keys():
+        return Variables("NumPy .npz", variables, first=0)
+    others = {name: variable for name, variable in variables.items() if name not in _SPARSE_PARTS}
+    return Variables("SciPy .npz", others | {"H": Variable((2, 2), sparse, shows_shape=False)}, first=0)
 
 
-def _npy(content: bytes) -> np.ndarray:
-    stream = io.BytesIO(content)
-    old = np.lib.format.read_magic(stream) == (1, 0)
-    shape, fortran, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(
-        stream
-    )
+def _header(stream: IO[bytes], size: int) -> tuple[tuple[int, ...], bool, np.dtype]:
+    """The shape, whether it is saved column by column, and the type, of a .npy of `size` bytes."""
+    is_old = np.lib.format.read_magic(stream) == (1, 0)
+    read_header = np.lib.format.read_array_header_1_0 if is_old else np.lib.format.read_array_header_2_0
+    shape, by_column, dtype = read_header(stream)
     if dtype.hasobject:
         raise InputError("it holds pickled Python objects; save a plain array, or use scipy.sparse.save_npz")
-    if min(shape, default=0) < 0 or math.prod(shape) * dtype.itemsize != len(content) - stream.tell():
+    if min(shape, default=0) < 0 or math.prod(shape) * dtype.itemsize != size - stream.tell():
         raise ValueError(f"its size does not fit the shape {shape}")
-    return np.frombuffer(content, dtype, offset=stream.tell()).reshape(shape, order="F" if fortran else "C")
+    return shape, by_column, dtype
+
+
+def _whole_array(stream: IO[bytes], size: int) -> np.ndarray:
+    shape, by_column, dtype = _header(stream, size)
+    return np.frombuffer(stream.read(size), dtype).reshape(shape, order="F" if by_column else "C")
 
 
 def _sparse(arrays: dict[str, np.ndarray]) -> Any:

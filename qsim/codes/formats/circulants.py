@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from qsim.codes.formats.headerless import dense_table
+from qsim.codes.formats.dense import dense_table, numbering
 from qsim.codes.formats.lines import Lines
 from qsim.codes.formats.matrix import Matrix, check_header, check_indices, format_note, locator
 from qsim.model.code import Code, check_size
@@ -35,7 +35,10 @@ def _expanded(base: Matrix, size: int, labels: np.ndarray | None = None) -> Matr
     """Shift s puts row k's entry in column (k + s) mod Z."""
     check_size(base.n * size, base.m * size, len(base.rows) * size)
     k = np.arange(size)
-    rows, columns = base.rows[:, None] * size + k, base.columns[:, None] * size + (k + base.labels[:, None]) % size
+    rows, columns = (
+        base.rows[:, None] * size + k,
+        base.columns[:, None] * size + (k + base.labels[:, None] % size) % size,
+    )
     labels = np.ones(rows.size, np.uint8) if labels is None else labels.repeat(size)
     return Matrix(
         base.dialect,
@@ -57,7 +60,9 @@ def parse_base_matrix(lines: Lines, size: int) -> Matrix:
         and table.min() < 0
     ):
         raise lines.error(0, "this could be a row of shifts or the columns' numbers; remove those, or add a header")
-    return _lifted(_blocks(lines, table, first), size)
+    matrix = lifted(_blocks(lines, table, first), size)
+    matrix.unused = numbering(lines, table, first)
+    return matrix
 
 
 def lift_array(matrix: Matrix, size: int) -> Matrix:
@@ -68,15 +73,16 @@ def lift_array(matrix: Matrix, size: int) -> Matrix:
     table[matrix.rows, matrix.columns] = matrix.labels
     rows, columns = np.nonzero(table != -1)
     base = Matrix(f"base matrix in a {matrix.dialect}", matrix.n, matrix.m, rows, columns, table[rows, columns])
-    return _lifted(base, size)
+    return lifted(base, size)
 
 
-def _lifted(base: Matrix, size: int) -> Matrix:
+def lifted(base: Matrix, size: int, labels: np.ndarray | None = None) -> Matrix:
+    """`base` has an entry for each circulant, with its shift as the label."""
     if (at := first_true(base.labels < 0)) is not None:
         raise InputError(f"{base.line_of(at)}{base.labels[at]} is no shift; write -1 or a dash for a zero block")
     if base.labels.max(initial=0) >= size:
         log.warning(f"the shifts reach {base.labels.max()}, so they are taken modulo {size}")
-    return _expanded(base, size)
+    return _expanded(base, size, labels)
 
 
 def parse_quasi_cyclic(lines: Lines, text: str) -> Matrix:
@@ -84,14 +90,13 @@ def parse_quasi_cyclic(lines: Lines, text: str) -> Matrix:
     check_header(lines, 0, width, height)
     check_header(lines, 0, width * size, height * size)
     base = _blocks(lines, lines.grid(1, height, width, "the base matrix"), 1)
-    check_indices(lines, base.labels, 1 + base.rows, "shift", -1, size - 1)
     check_header(lines, 0, width * size, height * size, len(base.rows) * size)
     stored = np.ones(width, np.int64)
     if len(lines) > height + 1:
         stored = lines.grid(height + 1, 1, width, "the puncturing")[0]
         check_indices(lines, stored, np.full(width, height + 1), "the puncturing flag", 0, 1)
         lines.require_end(height + 2)
-    matrix = _expanded(base, size, _noted_labels(text, len(base.rows)))
+    matrix = lifted(base, size, _noted_labels(text, len(base.rows)))
     return dataclasses.replace(matrix, dialect="quasi-cyclic", punctured=np.flatnonzero(np.repeat(stored == 0, size)))
 
 

@@ -1,155 +1,144 @@
-"""Tables that do not state their own size: dense ones, lists of entries, and lists of each check's symbols."""
+"""Tables that do not state their own size. No count would show a lost line or a wrong reading, so doubt is refusal."""
 
 import re
 
 import numpy as np
 
-from qsim.codes.formats.lines import FORMATS, Lines, is_number
-from qsim.codes.formats.matrix import Matrix, check_header, locator
-from qsim.support.errors import InputError, first_true
+from qsim.codes.formats.circulants import parse_base_matrix
+from qsim.codes.formats.dense import counts_up, parse_dense
+from qsim.codes.formats.hints import Hints
+from qsim.codes.formats.lines import Lines, is_number
+from qsim.codes.formats.lists import entry_columns, halves, parse_entries, parse_rows, parse_tables
+from qsim.codes.formats.matrix import Matrix
+from qsim.support.errors import InputError
 
-_NAMES = {
-    "row": re.compile(r"(rows?|r|i|checks?|cn)(\W?(index|idx|id))?"),
-    "column": re.compile(r"(col(umn)?s?|c|j|symbols?|variables?|vn)(\W?(index|idx|id))?"),
-    "label": re.compile(r"val(ue)?s?|v|x|data|labels?|coeff?(icient)?s?|weights?|entry|h"),
+_ORDINARY_COUNTS = 8  # a row that counts up past this is the numbers of a protograph's columns
+_KINDS = {
+    "rows": "lists of each check's symbols",
+    "entries": "a list of entries, each as row, column and label",
+    "tables": "a table of each check's symbols, and below it one of their labels",
 }
 
 
-def parse_table(lines: Lines, q: int | None, read_as: str | None) -> Matrix:
-    """Without `read_as`, a table that could well be two things is refused."""
+def parse_table(lines: Lines, hints: Hints) -> Matrix:
+    _refuse_lost_rows(lines)
+    kind = hints.read_as or _stated_kind(lines) or _only_dense(lines, hints)
+    if kind == "dense" and hints.lift is not None:
+        return parse_base_matrix(lines, hints.lift)
     lines.require_no_sums()
-    if read_as == "entries" or (read_as is None and entry_columns(lines)):
-        return _parse_entries(lines)
-    if read_as == "rows":
-        return _parse_rows(lines)
-    if read_as is None and (kind := _looks_like_list(lines)):
-        what = {"rows": "lists of each check's symbols", "entries": "a list of entries, each as row, column and label"}
-        dense = ", or with --read-as dense and --q if it is the matrix itself" if np.ptp(lines.widths) == 0 else ""
-        raise lines.error(0, f"this looks like {what[kind]}; read it with --read-as {kind}{dense}")
-    table, first = dense_table(lines, None if read_as else q or 2)
-    rows, columns = table.nonzero()
-    (m, n), labels = table.shape, table[rows, columns]
-    return Matrix("dense table", n, m, rows, columns, labels, locator(lines, first + rows), dense=True)
+    if kind == "entries":
+        return parse_entries(lines, hints)
+    if kind == "tables":
+        return parse_tables(*halves(lines), hints)
+    if kind == "rows":
+        if hints.lift is not None:
+            raise lines.error(0, "these are lists of each check's symbols, which hold no shifts; leave out --lift")
+        if _are_two_tables(lines) and _has_gap_half_way(lines):
+            raise lines.error(len(lines) // 2, "labels seem to start here; read the file with --read-as tables")
+        return parse_rows(lines)
+    if hints.read_as:
+        return parse_dense(lines, below=None)
+    return parse_dense(lines, below=_ORDINARY_COUNTS if hints.counts else hints.q or 2)
 
 
-def dense_table(lines: Lines, below: int | None) -> tuple[np.ndarray, int]:
-    """The table without the numbers of its columns and rows, and its first line.
-
-    Real entries are below `below`; without that, a first row or column of rising numbers is taken as real.
-    """
-    n, top = int(lines.widths[0]), lines.row(0, "the table")
-    if n == 1:
-        raise lines.error(0, f"this is no header or row of a matrix, so the file fits no format; {FORMATS}")
+def _refuse_lost_rows(lines: Lines) -> None:
+    if lines.odd_brackets is not None:
+        raise InputError(
+            f"line {lines.odd_brackets}: its brackets do not show where a row ends; write one row to a line, or put "
+            "the whole matrix in one pair of brackets"
+        )
     for number, words in lines.titles + lines.remarks:
-        if 2 * sum(map(is_number, words)) > max(n, len(words)) and not _counts_up(np.array(words[1:])):
+        if _could_be_row(words, lines):
             raise InputError(f"line {number}: this could be a title or a damaged row; correct it, or start it with #")
-    advice = f". If this is no dense table, the file fits no format; {FORMATS}"
-    if len(lines) > 1 and lines.widths[1] == n + 1 and _counts_up(top):  # the corner is empty
-        return lines.grid(1, len(lines) - 1, n + 1, "the table", advice)[:, 1:], 1
-    table, first = lines.grid(0, len(lines), n, "the table", advice), 0
-    above = lines.titles[-1][1] if lines.titles else []
-    if (
-        _counts_up(table[:, 0])
-        and len(table) > 1
-        and (len(above) == n - 1 > 1 or (len(above) == n and _counts_up(np.array(above[1:]))))
-    ):
-        return table[:, 1:], 0  # the columns' names leave a corner free
-    if below is not None and _is_numbering(lines, table, below, "row or the columns'"):
-        table, first = table[1:], 1
-    if below is not None and _is_numbering(lines, table.T, below, "column or the rows'"):
-        table = table[:, 1:]
-    return table, first
 
 
-def _counts_up(numbers: np.ndarray) -> bool:
-    return any(numbers.astype(str).tolist() == list(map(str, range(k, k + len(numbers)))) for k in (0, 1))
-
-
-def _is_numbering(lines: Lines, table: np.ndarray, below: int, doubt: str) -> bool:
-    """Whether the table's first row only numbers its columns."""
-    if len(table) < 2 or table.shape[1] < 3 or table[0, 0] > 1 or not _counts_up(table[0]):
-        return False
-    if table[0, -1] >= below > table[1:].max():
+def _could_be_row(words: list[str], lines: Lines) -> bool:
+    width = int(lines.widths.min())
+    if lines.are_digits:
+        text = "".join(words)
+        if 2 * sum(map(str.isdigit, text)) > max(width, len(text)):
+            return True
+    others = [word for word in words if not is_number(word)]
+    numbers = len(words) - len(others)
+    if numbers > 2 and not lines.are_numbered and counts_up(np.array(words[1:])) and numbers >= lines.widths.max() - 1:
+        return not re.fullmatch(r"[A-Za-z\\/?]{2,}", words[0])  # a corner's name, and the columns' numbers
+    if 2 * numbers > max(width, len(words)):
         return True
-    if table[0, -1] < below and table.shape[1] > 3 and (table[0, 0] == 0 or np.mean(table[1:] == 0) >= 0.5):
-        raise lines.error(0, f"this could be a real {doubt} numbers; remove those, or keep them with --read-as dense")
-    return False
+    is_slip = all(len(word) <= 2 or re.search(r"\d", word) for word in others)  # as l for 1, or H = before a row
+    return is_slip and len(others) <= 2 and numbers >= max(1, width - 1, len(others))
 
 
-def entry_columns(lines: Lines) -> dict[str, int] | None:
-    """Where the line above the numbers names a row and a column: their places, and that of the label."""
-    words, width = [word.lower() for word in lines.titles[-1][1]] if lines.titles else [], int(lines.widths[0])
-    found = {role: k for k, word in enumerate(words) for role, name in _NAMES.items() if name.fullmatch(word)}
-    if not ({"row", "column"} <= found.keys() and len(words) in (len(found), 3) and width - len(words) in (0, 1)):
+def _stated_kind(lines: Lines) -> str | None:
+    """What the names of the columns, or the numbers of the lines, show."""
+    if entry_columns(lines):
+        return "entries"
+    if lines.are_numbered and (np.ptp(lines.widths) > 0 or _are_distinct(lines)):
+        return "rows"
+    return None
+
+
+def _only_dense(lines: Lines, hints: Hints) -> str:
+    """Refuses a table that could well be something else."""
+    kind = _likely_list(lines, has_shifts=hints.lift is not None)
+    if kind is None or (hints.lift is not None and kind != "entries"):
+        return "dense"
+    what = _KINDS[kind] if hints.lift is None else "a list of circulants, each as row, column and shift"
+    remedy = f"read it with --read-as {kind}"
+    if kind == "entries" and hints.lift is None and lines.widths[0] == 3:
+        remedy += " (and --lift, if the third numbers are shifts)"
+    if np.ptp(lines.widths) == 0 and len(lines) <= lines.widths[0]:
+        remedy += ", or with --read-as dense if it is the matrix itself"
+    raise lines.error(0, f"this looks like {what}; {remedy}")
+
+
+def _likely_list(lines: Lines, has_shifts: bool) -> str | None:
+    if len(lines) < 3 or lines.values.max() <= 1 or lines.values.min() < -1 or lines.terms:
         return None
-    if len(words) > len(found):
-        found["label"] = 3 - found["row"] - found["column"]
-    return {role: k + width - len(words) for role, k in found.items()}  # an index has no name
+    if len(lines) > 3 and lines.widths[0] in (2, 3) and np.ptp(lines.widths) == 0:
+        table = lines.values.reshape(len(lines), -1)
+        rows, columns = table[:, 0], table[:, 1]
+        are_places = _is_unbroken(rows) and _is_unbroken(columns) and len(np.unique(table[:, :2], axis=0)) == len(table)
+        # Zeros in the third column are shifts, or else this is a small dense table.
+        if are_places and (table[:, 2:].all() or has_shifts or len(lines) > max(rows.max(), columns.max()) + 1):
+            return "entries"
+    if _are_sorted_checks(lines):
+        return "rows"
+    return "tables" if _are_two_tables(lines) else None
 
 
 def _is_unbroken(indices: np.ndarray) -> bool:
     used = np.unique(indices)
-    return bool(used[0] in (0, 1) and used[-1] - used[0] == len(used) - 1 > 0)
+    return bool(len(used) > 1 and used[0] in (0, 1) and used[-1] - used[0] == len(used) - 1)
 
 
-def _looks_like_list(lines: Lines) -> str | None:
-    if len(lines) < 3 or lines.values.max() <= 1 or lines.values.min() < 0:
-        return None
-    if len(lines) > 3 and lines.widths[0] in (2, 3) and np.ptp(lines.widths) == 0:
-        table = lines.values.reshape(len(lines), -1)
-        distinct = len(np.unique(table[:, :2], axis=0)) == len(table)
-        if distinct and _is_unbroken(table[:, 0]) and _is_unbroken(table[:, 1]) and table[:, 2:].all():
-            return "entries"
-    rising = np.isin(np.flatnonzero(np.diff(lines.values) <= 0) + 1, lines.starts).all()
-    return "rows" if rising and _is_unbroken(lines.values) and lines.values.max() > lines.widths.max() else None
+def _are_distinct(lines: Lines) -> bool:
+    """Whether no line repeats a number."""
+    values, owners = lines.block(0, len(lines), "the table")
+    return len(np.unique(np.column_stack([owners, values]), axis=0)) == len(values)
 
 
-def _parse_entries(lines: Lines) -> Matrix:
-    width = int(lines.widths[0])
-    places = entry_columns(lines) or dict(zip(_NAMES, range(width), strict=False))
-    if not 2 <= width <= len(places) + bool(entry_columns(lines)):
-        raise lines.error(0, f"expected a row, a column and perhaps a label, but found {width} numbers")
-    table = lines.grid(0, len(lines), width, "the entries")
-    rows, columns = table[:, places["row"]], table[:, places["column"]]
-    labels = table[:, places["label"]] if "label" in places else np.ones(len(table), np.int64)
-    return _listed(
-        "list of entries", lines, np.arange(len(table)), rows, columns, labels, min(rows.min(), columns.min())
-    )
+def _rises(lines: Lines) -> np.ndarray:
+    """For each line, whether its numbers rise, up to padding with 0 or -1."""
+    values, owners = lines.block(0, len(lines), "the table")
+    is_padding = values[1:] <= 0
+    falls = (np.diff(owners) == 0) & ~is_padding & ((np.diff(values) <= 0) | (values[:-1] < 0))
+    after_padding = np.zeros(len(falls), bool)
+    after_padding[1:] = (owners[:-2] == owners[2:]) & is_padding[:-1] & ~is_padding[1:]
+    return np.bincount(owners[1:][falls | after_padding], minlength=len(lines)) == 0
 
 
-def _parse_rows(lines: Lines) -> Matrix:
-    sizes = sorted(lines.row(0, "the lists").tolist())
-    rest = lines.values[lines.starts[1] :]
-    has_header = int(len(sizes) == 2 < lines.widths.max() and sizes == [len(lines) - 1, rest.max() + (rest.min() == 0)])
-    columns, owners = lines.block(has_header, len(lines) - has_header, "the lists")
-    real, same_line = columns != -1, np.diff(owners) == 0
-    zeros_trail = (columns == 0).any() and not (same_line & (columns[:-1] == 0) & (columns[1:] > 0)).any()
-    if zeros_trail and real.all() and not (np.diff(columns)[same_line] < 0).all():
-        if ((np.diff(columns) <= 0) & same_line & (columns[1:] > 0)).any() and np.bincount(
-            owners, columns == 0
-        ).max() < 2:
-            raise lines.error(owners[columns.argmin()], "this 0 could be the first symbol or padding; sort each line")
-        real = columns != 0
-    columns, owners = columns[real], owners[real]
-    first = columns.min(initial=1)
-    rows, labels = owners - has_header + (first > 0), np.ones(len(columns), np.uint8)
-    return _listed("lists of each check's symbols", lines, owners, rows, columns, labels, first)
+def _are_sorted_checks(lines: Lines) -> bool:
+    symbols = lines.values[lines.values >= 0]
+    return bool(_rises(lines).all() and _is_unbroken(symbols) and symbols.max() > lines.widths.max())
 
 
-def _listed(
-    dialect: str,
-    lines: Lines,
-    owners: np.ndarray,
-    rows: np.ndarray,
-    columns: np.ndarray,
-    labels: np.ndarray,
-    least: int,
-) -> Matrix:
-    """They count from 0 if there is a 0, and otherwise from 1. A label 0 only says how large the matrix is."""
-    if (at := first_true((rows < 0) | (columns < 0))) is not None:
-        raise lines.error(owners[at], "rows and columns count from 0 or from 1, so none is negative; correct it")
-    first, real = int(least > 0), labels != 0
-    n, m = (int(indices.max(initial=0)) + 1 - first for indices in (columns, rows))
-    check_header(lines, 0, n, m)
-    entries = rows[real] - first, columns[real] - first, labels[real]
-    return Matrix(f"{dialect}, counted from {first}", n, m, *entries, locator(lines, owners[real]))
+def _are_two_tables(lines: Lines) -> bool:
+    half = len(lines) // 2
+    if half < 2 or not np.array_equal(lines.widths[:half], lines.widths[half:]):
+        return False
+    return _are_sorted_checks(lines.part(0, half)) and not _rises(lines.part(half, len(lines))).all()
+
+
+def _has_gap_half_way(lines: Lines) -> bool:
+    steps = np.diff(lines.numbers)
+    return bool(steps[len(lines) // 2 - 1] > steps.min())

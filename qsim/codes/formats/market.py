@@ -1,13 +1,53 @@
 """Matrix Market files."""
 
+import re
+
 import numpy as np
 
+from qsim.codes.formats.hints import Hints
 from qsim.codes.formats.lines import Lines
 from qsim.codes.formats.matrix import Matrix, check_header, check_indices, locator
-from qsim.support.errors import InputError
+from qsim.model.field import Field
+from qsim.support.errors import InputError, first_true
+
+BANNER = "%%MatrixMarket"
+_FIELD = re.compile(
+    r"^%+[ \t]*field[ \t]*[:=]?[ \t]*GF\([ \t]*(\d{1,9})(?:[ \t]*(?:\^|\*\*)[ \t]*(\d))?[ \t]*\)(.*)$",
+    re.IGNORECASE | re.MULTILINE,
+)
 
 
-def parse_matrix_market(lines: Lines, banner: str) -> Matrix:
+def parse_matrix_market(lines: Lines, text: str, hints: Hints) -> Matrix:
+    matrix = _entries(lines, text[text.find(BANNER) :][:200].partition("\n")[0])
+    if named := _FIELD.search(text):
+        _apply_field(matrix, named, text.count("\n", 0, named.start()) + 1, hints)
+    elif (at := first_true(matrix.labels < 0)) is not None:
+        raise InputError(
+            f"{matrix.line_of(at)}the entry {matrix.labels[at]} is negative; if it is an element of a prime field, "
+            "name that in a comment, such as % Field: GF(7)"
+        )
+    return matrix
+
+
+def _apply_field(matrix: Matrix, named: re.Match[str], line: int, hints: Hints) -> None:
+    """For a comment such as `% Field: GF(7)`. It settles what the entries mean only in a prime field."""
+    try:
+        field = Field(int(named[1]) ** int(named[2] or 1))
+    except InputError as error:
+        raise InputError(f"line {line}: {error}") from None
+    matrix.q = field.q
+    if field.q == field.p:
+        matrix.labels = np.where(
+            (matrix.labels < 0) & (matrix.labels > -field.p), matrix.labels % field.p, matrix.labels
+        )
+    elif hints.labels != "value":
+        raise InputError(
+            f"line {line}: in GF({field.q}), entries may be values or exponents, and rest on a polynomial; if they are "
+            "values, give --labels value and --poly, and otherwise save them as values"
+        )
+
+
+def _entries(lines: Lines, banner: str) -> Matrix:
     words = banner.lower().split()[1:]
     if (
         len(words) != 4

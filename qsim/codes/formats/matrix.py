@@ -1,7 +1,7 @@
 """What a format's parser finds, and the note by which qsim's own files say what their format cannot."""
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -40,11 +40,11 @@ class Matrix:
     padded: bool = False
     dense: bool = False  # whether the file spells out its zeros, as a table of shifts must
     note: Note | None = None
-    variables: Collection[str] = ()  # the names of all that a binary file holds
+    unused: list[str] = field(default_factory=list)  # for the notice: what holds numbers and was not read
 
 
 def locator(lines: Lines, owners: np.ndarray) -> Callable[[int], str]:
-    return lambda entry: f"line {lines.numbers[owners[entry]]}: "
+    return lambda entry: f"{lines.noun} {lines.numbers[owners[entry]]}: "
 
 
 def check_header(lines: Lines, k: int, n: int, m: int, edges: int = 0) -> None:

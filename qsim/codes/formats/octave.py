@@ -1,14 +1,14 @@
 """Octave's own text format, which `save` writes by default. Its sizes stand in comments."""
 
+import functools
 import re
 
 import numpy as np
 
-from qsim.codes.formats.arrays import the_matrix
-from qsim.codes.formats.lines import lines_of
+from qsim.codes.formats.lines import read_lines
 from qsim.codes.formats.matrix import Matrix, check_header, check_indices, locator
+from qsim.codes.formats.variables import Variable, Variables
 from qsim.support.errors import InputError
-from qsim.support.files import numbered_lines
 
 _VARIABLE = re.compile(
     r"^[#%][ \t]+name:[ \t]+(\S+)\s*\n[#%][ \t]+type:[ \t]+(?:global[ \t]+)?(.*?)[ \t]*$", re.MULTILINE
@@ -17,32 +17,46 @@ _SIZE = re.compile(
     r"^[#%][ \t]+(rows|columns|nnz):[ \t]+(\d{1,12})|^[#%][ \t]+ndims:[ \t]+\d+\s+([\d \t]{1,99})", re.MULTILINE
 )
 _PLAIN = re.compile(r"(sparse |float |u?int\d+ )?(bool )?matrix")
+_SCALAR = re.compile(r"(float |u?int\d+ )?scalar|bool")
 
 
 def is_octave(text: str) -> bool:
     return "name:" in text and _VARIABLE.search(text) is not None
 
 
-def parse_octave(text: str) -> Matrix:
-    found = list(_VARIABLE.finditer(text))
-    variables: dict[str, tuple[re.Match[str], str, dict[str, int]]] = {}
-    shapes: dict[str, tuple[int, ...] | None] = {}
-    for head, end in zip(found, [*(each.start() for each in found[1:]), len(text)], strict=True):
-        name, kind, body = head[1], " ".join(head[2].split()), text[head.end() : end]
-        name += f" ({len(shapes) + 1})" * (name in shapes)  # a struct's fields and a cell's elements may share a name
-        stated = _SIZE.findall(body[:1000])
-        variables[name] = head, body, {key: int(value) for key, value, _ in stated if key}
-        if _PLAIN.fullmatch(kind):
-            listed = next((dimensions.split() for *_, dimensions in stated if dimensions), None)
-            shapes[name] = tuple(map(int, listed or [variables[name][2].get(key, 0) for key in ("rows", "columns")]))
-        elif "matrix" in kind or kind in ("galois", "class", "object"):
-            shapes[name] = None
-    if "H" in shapes and any(name.startswith("H (") for name in shapes):
-        raise InputError("it holds several matrices named H; save the parity-check matrix alone")
-    name = the_matrix(shapes)
-    (head, body, sizes), (m, n) = variables[name], shapes[name] or (0, 0)
-    above = text.count("\n", 0, head.end())
-    lines = lines_of((above + number, line) for number, line in numbered_lines(body))
+def octave_variables(text: str) -> Variables:
+    heads = list(_VARIABLE.finditer(text))
+    variables: dict[str, Variable] = {}
+    for head, end in zip(heads, [*(each.start() for each in heads[1:]), len(text)], strict=True):
+        name, kind = head[1], " ".join(head[2].split())
+        if name == "H" and name in variables:
+            raise InputError("it holds several matrices named H; save the parity-check matrix alone")
+        if name in variables:  # a struct's fields and a cell's elements may share a name
+            name += f"({len(variables) + 1})"
+        if _PLAIN.fullmatch(kind) or _SCALAR.fullmatch(kind):
+            shape, sizes = _sizes(text[head.end() : min(end, head.end() + 1000)], is_scalar="matrix" not in kind)
+            variables[name] = Variable(shape, functools.partial(_matrix, text, head.end(), end, shape, sizes))
+        elif "matrix" in kind or kind in ("galois", "class", "object") or name == "punctured":
+            variables[name] = Variable(None)
+    return Variables("Octave text", variables)
+
+
+def _sizes(body: str, is_scalar: bool) -> tuple[tuple[int, ...], dict[str, int]]:
+    """The shape, and the sizes that the comments state by name."""
+    if is_scalar:
+        return (1, 1), {"rows": 1, "columns": 1}
+    stated = _SIZE.findall(body)
+    sizes = {key: int(value) for key, value, _ in stated if key}
+    listed: list[str] = next((dimensions.split() for *_, dimensions in stated if dimensions), [])
+    if len(listed) > 1:
+        return tuple(map(int, listed)), sizes
+    return (sizes.get("rows", 0), sizes.get("columns", 0)), sizes
+
+
+def _matrix(text: str, start: int, stop: int, shape: tuple[int, ...], sizes: dict[str, int]) -> Matrix:
+    m, n = shape
+    above = text.count("\n", 0, start)
+    lines = read_lines("\n" * above + text[start:stop])  # so that lines keep their numbers
     lines.require_no_sums()
     check_header(lines, 0, n, m, sizes.get("nnz", 0))
     if "nnz" in sizes:
@@ -62,4 +76,4 @@ def parse_octave(text: str) -> Matrix:
     lines.require_end(end)
     real = labels != 0
     entries = rows[real], columns[real], labels[real], locator(lines, owners[real])
-    return Matrix(f"Octave text, variable {name!r}", n, m, *entries, dense="nnz" not in sizes)
+    return Matrix("", n, m, *entries, dense="nnz" not in sizes, unused=lines.skipped())

@@ -7,7 +7,8 @@ from pathlib import Path
 from numpy.typing import ArrayLike
 from scipy.sparse import coo_array
 
-from qsim.codes.formats.recognition import Hints, parse
+from qsim.codes.formats.hints import Hints
+from qsim.codes.formats.recognition import parse
 from qsim.model.protograph import Protograph, check_shape
 from qsim.support.files import PathLike, naming, read_bytes
 

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qsim.codes.formats.hints import READINGS, Hints
 from qsim.codes.formats.matrix import Matrix, Note
-from qsim.codes.formats.recognition import Hints, parse
+from qsim.codes.formats.recognition import parse
 from qsim.model.code import MAX_NODES, Code, code_from_entries
 from qsim.model.field import Field
 from qsim.support.errors import InputError, first_true, log, one_of, whole_number
 from qsim.support.files import PathLike, naming, read_bytes
 
 LABEL_CONVENTIONS = ("value", "exponent")
+_FULL = 0.75  # the share of nonzero entries from which a tall table is no parity-check matrix
 
 
 def read_code(
@@ -28,6 +31,7 @@ def read_code(
     lift: int | None = None,
     read_as: str | None = None,
     punctured: ArrayLike = (),
+    array: str | Sequence[str] | None = None,
 ) -> Code:
     """Read a parity-check matrix. The format is recognised from the content, and logged.
 
@@ -44,10 +48,13 @@ def read_code(
         Of the random labels.
     lift : int, optional
         The size of the circulants, for a base matrix of shifts with no header.
-    read_as : {"rows", "entries", "dense"}, optional
-        What a line is, for a table that does not show it: a check's symbols; a row, column and label; or a row of H.
+    read_as : {"rows", "entries", "dense", "tables"}, optional
+        What a line is, for a table that does not show it: a check's symbols; a row, column and label (or shift, with
+        `lift`); or a row of H. "tables" is each check's symbols, and below them their labels in the same shape.
     punctured : sequence of int, optional
         Symbols to puncture beside those that the file marks, counted from 0.
+    array : str or pair of str, optional
+        Which of the file's named arrays is the matrix; or which two are the tables of symbols and of labels.
 
     Returns
     -------
@@ -60,10 +67,12 @@ def read_code(
     >>> qsim.read_code("base.txt", lift=3)
     <Code 'base.txt': n = 12, m = 6, GF(2)>
     """
-    hints = _checked_hints(Path(path).name, q, poly, labels, lift, read_as, punctured)
+    hints = _checked_hints(Path(path).name, q, poly, labels, lift, read_as, punctured, array)
     with naming(path):
         matrix = parse(read_bytes(path), hints)
         _refuse_shifts(matrix)
+        if read_as is None and matrix.note is None:
+            _refuse_lists(matrix)
         if matrix.note is not None:
             poly = _apply(matrix.note, matrix, poly, labels)
         elif matrix.may_be_transposed and matrix.m > matrix.n:
@@ -89,26 +98,47 @@ def _checked_hints(
     lift: int | None,
     read_as: str | None,
     punctured: ArrayLike,
+    array: str | Sequence[str] | None,
 ) -> Hints:
     """A wrong argument is not the file's fault, so its message comes before the file is named."""
     if labels is not None:
         one_of("labels", labels, LABEL_CONVENTIONS)
     if read_as is not None:
-        one_of("read_as", read_as, ("rows", "entries", "dense"))
+        one_of("read_as", read_as, READINGS)
     if lift is not None:
-        if read_as not in (None, "dense"):
-            raise InputError(f"a base matrix is a dense table, so --lift and --read-as {read_as} exclude each other")
+        if read_as in ("rows", "tables"):
+            raise InputError(f"lists of symbols hold no shifts, so --lift and --read-as {read_as} exclude each other")
         lift = whole_number("the lift", lift, 1, MAX_NODES)
     if q is not None:
         Field(q, poly)
-    return Hints(name=name, q=q, lift=lift, read_as=read_as, punctured=bool(np.size(punctured)))
+    arrays = () if array is None else _array_names(array)
+    if len(arrays) == 2 and (lift is not None or read_as not in (None, "tables")):
+        raise InputError("two names in --array are tables of symbols and of labels; leave out --lift and --read-as")
+    is_punctured = bool(np.size(punctured))
+    return Hints(name=name, q=q, lift=lift, read_as=read_as, arrays=arrays, labels=labels, punctured=is_punctured)
+
+
+def _array_names(array: str | Sequence[str]) -> tuple[str, ...]:
+    names = tuple(str(name).strip() for name in (array.split(",") if isinstance(array, str) else array))
+    if len(names) not in (1, 2) or not all(names) or len(set(names)) < len(names):
+        raise InputError(f"--array takes one name, or two different ones as SYMBOLS,LABELS, not {array!r}")
+    return names
+
+
+def _refuse_lists(matrix: Matrix) -> None:
+    is_tall_and_full = matrix.m > matrix.n and len(matrix.labels) > _FULL * matrix.m * matrix.n
+    if matrix.dense and is_tall_and_full and matrix.labels.max(initial=0) > 1:
+        raise InputError(
+            "as a matrix it would have more checks than symbols and hardly a zero, so it is likely a list; say "
+            "what its rows are with --read-as, or name tables of symbols and labels with --array"
+        )
 
 
 def _refuse_shifts(matrix: Matrix) -> None:
     if matrix.dense and (at := first_true(matrix.labels < 0)) is not None:
         raise InputError(
             f"{matrix.line_of(at)}it has negative entries or dashes, so it looks like a base matrix of shifts; "
-            "give the circulants' size with --lift"
+            "if it is one, give the circulants' size with --lift"
         )
 
 
@@ -137,6 +167,8 @@ def _warn_of_odd_shape(code: Code) -> None:
         signs.append("no zero entry")
     if code.m > code.n:
         signs.append("more checks than symbols")
+    if 2 * np.count_nonzero(code.symbol_degrees) < code.n:
+        signs.append("most symbols in no check")
     if signs:
         log.warning(
             f"{code.name} has {' and '.join(signs)}, which is valid but may mean that it is misread; see --lift and "

@@ -1,67 +1,110 @@
 """Telling a matrix's format from its content."""
 
 import re
-from typing import NamedTuple
 
+from qsim.codes.formats import market, pchk
 from qsim.codes.formats.alist import NoAlist, parse_alist, parse_row_lists
-from qsim.codes.formats.arrays import parse_npy, parse_npz
-from qsim.codes.formats.circulants import lift_array, parse_base_matrix, parse_quasi_cyclic
-from qsim.codes.formats.headerless import entry_columns, parse_table
+from qsim.codes.formats.arrays import npz_variables, parse_npy
+from qsim.codes.formats.circulants import lift_array, parse_quasi_cyclic
+from qsim.codes.formats.headerless import parse_table
+from qsim.codes.formats.hints import Hints
 from qsim.codes.formats.lines import FORMATS, Lines, read_lines
-from qsim.codes.formats.market import parse_matrix_market
-from qsim.codes.formats.matlab import is_matlab, parse_matlab
+from qsim.codes.formats.lists import entry_columns, parse_tables
+from qsim.codes.formats.literals import literals_in
+from qsim.codes.formats.matlab import is_matlab, matlab_variables
 from qsim.codes.formats.matrix import Matrix, find_note
-from qsim.codes.formats.octave import is_octave, parse_octave
-from qsim.support.errors import InputError, log
+from qsim.codes.formats.octave import is_octave, octave_variables
+from qsim.codes.formats.variables import NOTE_VARIABLES, Variable, Variables
+from qsim.support.errors import InputError, log, note_unused
 from qsim.support.files import decode_text
 
 _LEFT_OUT = re.compile(r"punct|shorten", re.IGNORECASE)
-_ORDINARY_COUNTS = 8  # a row that counts up past this is the numbers of a protograph's columns
-
-
-class Hints(NamedTuple):
-    """What the user has said about a file. `counts` marks a protograph, and `punctured` that symbols were named."""
-
-    name: str
-    q: int | None = None
-    lift: int | None = None
-    read_as: str | None = None
-    counts: bool = False
-    punctured: bool = False
+_POLYNOMIAL = re.compile(r"poly", re.IGNORECASE)
 
 
 def parse(content: bytes, hints: Hints) -> Matrix:
     if content.startswith(b"\x93NUMPY"):
-        matrix = parse_npy(content)
+        matrix = _parse_npy(content, hints)
     elif content.startswith(b"PK\x03\x04"):
-        matrix = parse_npz(content)
+        matrix = _from_variables(npz_variables(content), hints)
     elif is_matlab(content):
-        matrix = parse_matlab(content)
+        matrix = _from_variables(matlab_variables(content), hints)
+    elif content.startswith(pchk.MARK):
+        _refuse_array_names(hints)
+        matrix = _as_hinted(pchk.parse_pchk(content), hints)
     elif content.startswith(b"\x89HDF"):
         raise InputError("it is an HDF5 file, not a matrix; the codes of a results file come from qsim.load")
     else:
-        return _parse_text(decode_text(content), hints)
-    if matrix.note is None:
-        for name in filter(_LEFT_OUT.search, matrix.variables):
-            _warn_of_unused(f"{hints.name} has a variable {name!r}", hints)
-    return _as_hinted(matrix, hints)
+        matrix = _parse_text(decode_text(content), hints)
+    note_unused(hints.name, matrix.unused)
+    return matrix
+
+
+def _parse_npy(content: bytes, hints: Hints) -> Matrix:
+    _refuse_array_names(hints)
+    array = parse_npy(content)
+    only = Variable((array.m, array.n), lambda: array)
+    return _from_variables(Variables(array.dialect, {"H": only}), hints)
 
 
 def _parse_text(text: str, hints: Hints) -> Matrix:
     if is_octave(text):
-        matrix = _as_hinted(parse_octave(text), hints)
-    elif (banner := text.find("%%MatrixMarket")) >= 0:
-        matrix = _as_hinted(
-            parse_matrix_market(read_lines(text), text[banner : banner + 200].partition("\n")[0]), hints
-        )
+        return _from_variables(octave_variables(text), hints)
+    if market.BANNER not in text and (variables := literals_in(text, hints)):
+        matrix = _from_variables(variables, hints)
     else:
-        matrix = _parse_numbers(read_lines(text), text, hints)
+        _refuse_array_names(hints)
+        lines = read_lines(text, second_title=hints.read_as == "tables")
+        if market.BANNER in text:
+            matrix = _as_hinted(market.parse_matrix_market(lines, text, hints), hints)
+        else:
+            matrix = _parse_numbers(lines, text, hints)
+        matrix.unused = lines.skipped() + matrix.unused
     matrix.note = find_note(text)
+    _warn_of_puncturing(text, hints)
+    return matrix
+
+
+def _refuse_array_names(hints: Hints) -> None:
+    if hints.arrays:
+        raise InputError("it holds no named arrays; leave out --array")
+
+
+def _from_variables(variables: Variables, hints: Hints) -> Matrix:
+    names = variables.chosen(hints.arrays)
+    if len(names) == 2:
+        matrix = parse_tables(variables.lines(names[0]), variables.lines(names[1]), hints)
+    else:
+        matrix = _from_variable(variables, names[0], hints)
+    if len(variables.by_name) > 1:
+        matrix.dialect += f", from {' and '.join(map(repr, names))}"
+    matrix.note = variables.note() if names == ("H",) else None
+    used = names + NOTE_VARIABLES if matrix.note else names
+    others = [name for name in variables.by_name if name not in used]
+    matrix.unused += [*map(repr, others), *variables.unused]
+    for name in others:
+        if _LEFT_OUT.search(name):
+            _warn_of_unused(f"{hints.name} has a variable {name!r}", hints)
+        elif _POLYNOMIAL.search(name):
+            log.warning(f"{hints.name} has a variable {name!r}, but qsim takes the polynomial from --poly alone")
+    return matrix
+
+
+def _from_variable(variables: Variables, name: str, hints: Hints) -> Matrix:
+    if hints.read_as not in (None, "dense"):
+        return parse_table(variables.lines(name), hints)
+    loaded = variables.load(name)
+    if isinstance(loaded, Lines):
+        return parse_table(loaded, hints)
+    loaded.dialect = variables.dialect
+    return _as_hinted(loaded, hints)
+
+
+def _warn_of_puncturing(text: str, hints: Hints) -> None:
     starts = dict.fromkeys(text.rfind("\n", 0, found.start()) + 1 for found in _LEFT_OUT.finditer(text))
     for start in list(starts)[:5]:
         if "qsim:" not in (line := text[start : start + 100].partition("\n")[0].strip()):
             _warn_of_unused(f"{hints.name}, line {text.count(chr(10), 0, start) + 1} says {line!r}", hints)
-    return matrix
 
 
 def _warn_of_unused(what: str, hints: Hints) -> None:
@@ -71,7 +114,7 @@ def _warn_of_unused(what: str, hints: Hints) -> None:
 
 def _as_hinted(matrix: Matrix, hints: Hints) -> Matrix:
     if hints.read_as and not (hints.read_as == "dense" and matrix.dense):
-        raise InputError(f"--read-as is for a plain table in a text file, not a {matrix.dialect}; leave it out")
+        raise InputError(f"--read-as is for a plain table, not a {matrix.dialect}; leave it out")
     return matrix if hints.lift is None else lift_array(matrix, hints.lift)
 
 
@@ -80,14 +123,13 @@ def _parse_numbers(lines: Lines, text: str, hints: Hints) -> Matrix:
     is_uniform = bool((widths == len(header)).all())
     is_table = (
         len(header) not in (2, 3)
+        or lines.are_numbered
         or entry_columns(lines) is not None
         or (header in ([0, 1], [0, 1, 2]) and not is_uniform)  # the numbers of the columns, above an index
         or (is_uniform and (hints.counts or not _is_header(lines, hints)))
     )
-    if hints.lift is not None and is_table:
-        return parse_base_matrix(lines, hints.lift)
     if is_table or hints.read_as:
-        return parse_table(lines, _ORDINARY_COUNTS if hints.counts else hints.q, hints.read_as)
+        return parse_table(lines, hints)
     if hints.counts:
         raise lines.error(1, "a protograph is a table of edge counts, with rows of one length; for a code, use --code")
     if _is_quasi_cyclic(lines):

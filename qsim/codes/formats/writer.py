@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from qsim.codes.formats.arrays import MARK
 from qsim.codes.formats.circulants import format_quasi_cyclic
 from qsim.codes.formats.matrix import format_note
+from qsim.codes.formats.variables import MARK
 from qsim.model.code import Code, by_symbol
 from qsim.model.field import Field
 from qsim.support.errors import InputError

@@ -1,0 +1,80 @@
+"""What a cell holds: a level, a set of candidates or a count, however a spreadsheet wrote it."""
+
+import re
+from decimal import Decimal
+
+from qsim.support.errors import InputError
+
+_ONE_NUMBER = re.compile(r"([0-9]+)([.,]0+)?")
+_SCIENTIFIC = re.compile(r"[0-9]([.,][0-9]+)?[eE]\+?[0-9][0-9]?")
+_RANGE = re.compile(r"(\d{1,3}) ?(?:-|\u2013|\.\.) ?(\d{1,3})")
+
+
+def one_level(cell: str) -> int | None:
+    """A spreadsheet may have given the column decimals or an exponent."""
+    if _SCIENTIFIC.fullmatch(cell) and (value := float(cell.replace(",", "."))).is_integer():
+        return int(value)
+    return int(found[1][:20]) if (found := _ONE_NUMBER.fullmatch(cell)) else None
+
+
+def has_decimal_commas(levels: list[str], sets: list[tuple[int, str]]) -> bool:
+    """Whether 1,0 among the candidates is one level. The sets come with their lines."""
+    doubtful = [(line, text) for line, text in sets if "," in text and one_level(text) is not None]
+    if not doubtful or not any("," in level for level in levels):
+        return False
+    has_comma_lists = any("," in text and one_level(text) is None for _, text in sets)
+    if has_comma_lists or any(text.isdigit() for _, text in sets):
+        line, text = doubtful[0]
+        raise InputError(f"line {line}: {text[:30]!r} could be one candidate or two; put spaces between candidates")
+    return True
+
+
+def candidate_levels(text: str, has_decimal_comma: bool = False) -> list[int]:
+    if (level := one_level(text)) is not None and ("," not in text or has_decimal_comma):
+        return [level]
+    inner = text.strip("{}[]() ")
+    if (span := _RANGE.fullmatch(inner)) and int(span[1]) < int(span[2]):
+        return list(range(int(span[1]), int(span[2]) + 1))
+    words = re.split(r"[\s,;|]+", inner)
+    if not all(re.fullmatch(r"[0-9]{1,9}", word) for word in words) or len(set(map(int, words))) < len(words):
+        raise InputError(
+            f"cannot read the candidates {text[:30]!r}; list each once, as in 2 3 4, and keep the column as text in a "
+            "spreadsheet"
+        )
+    return list(map(int, words))
+
+
+def whole_numbers(cells: list[tuple[int, str]], noun: str) -> list[int]:
+    """A column of whole numbers, each with its line, in the one style of point and comma that fits them all.
+
+    >>> whole_numbers([(1, "6.892"), (2, "1.000"), (3, "12,0")], "count")
+    [6892, 1000, 12]
+    """
+    if len({len(text) for _, text in cells}) > 1:  # so they are not padded with zeros
+        for line, text in cells:
+            if re.fullmatch(r"0\d\d", text):
+                raise InputError(
+                    f"line {line}: the {noun} {text!r} looks like the end of a number; write it with digits alone"
+                )
+    english, continental = ([_whole(text, *marks) for _, text in cells] for marks in (",.", ".,"))
+    fitting = [values for values in (english, continental) if None not in values]
+    if not fitting:
+        at = next(
+            (k for k, pair in enumerate(zip(english, continental, strict=True)) if pair == (None, None)),
+            english.index(None),
+        )
+        raise InputError(f"line {cells[at][0]}: the {noun} {cells[at][1][:30]!r} is no whole number like the others")
+    for (line, text), one, other in zip(cells, fitting[0], fitting[-1], strict=True):
+        if one != other:
+            raise InputError(f"line {line}: the {noun} {text!r} could be {one} or {other}; write it with digits alone")
+    return [value for value in fitting[0] if value is not None]
+
+
+def _whole(text: str, group: str, point: str) -> int | None:
+    digits = rf"\d+|[1-9]\d{{0,2}}(?:[{group} '\u2019_]\d{{3}})+|[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}}"
+    if len(text) > 40 or not (
+        found := re.fullmatch(rf"\+?({digits})(?:[{point}](\d*))?([eE][-+]?\d{{1,2}})?", text, re.ASCII)
+    ):
+        return None
+    number = Decimal(re.sub(r"\D", "", found[1]) + "." + (found[2] or "0") + (found[3] or ""))
+    return int(number) if number == int(number) else None

@@ -1,0 +1,39 @@
+"""A table as rows of cells, whether it came from text or from a workbook."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+
+_KEPT_AS_TEXT = re.compile(r'^\'|^="(.*)"$')  # a spreadsheet's ways: behind an apostrophe, or as the formula ="..."
+
+
+@dataclass(frozen=True)
+class Row:
+    line: int
+    cells: list[str]
+    merged: dict[int, str] = field(default_factory=dict)  # by column, what a merged cell from above shows here
+    fault: str | None = None  # why the cells cannot be trusted
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+    @property
+    def filled(self) -> list[str]:
+        return [cell for cell in self.cells if cell]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A workbook's sheet, or a text split at one delimiter."""
+
+    rows: list[Row]
+    name: str | None = None  # a text has none
+    is_hidden: bool = False
+
+
+def tidied(rows: Iterable[Row]) -> list[Row]:
+    """Without the empty rows, and with plain text in the cells."""
+    plain = (
+        replace(row, cells=[_KEPT_AS_TEXT.sub(r"\1", " ".join(cell.split())) for cell in row.cells]) for row in rows
+    )
+    return [row for row in plain if any(row.cells) or row.fault]
