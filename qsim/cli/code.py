@@ -30,6 +30,7 @@ def _add_make(actions: Any) -> None:
     group.add_argument(
         "--seed", "--code-seed", type=values.whole, metavar="S", help="of the graph and labels (default 0)"
     )
+    flags.add_channel(parser).description = "with --method qc and --label-shares: to place the circulants' labels for"
     parser.add_argument("-o", "--output", required=True, metavar="FILE", help=_OUTPUT_HELP)
     flags.add_force(parser)
 
@@ -75,15 +76,22 @@ def _add_input(parser: ArgumentParser, name: str) -> None:
     flags.add_field(parser)
     flags.add_reading(parser)
     flags.add_puncture(parser)
+    flags.add_label_shares(parser)
 
 
 def make(arguments: Namespace) -> None:
     from qsim.codes.formats.writer import code_format
+    from qsim.support.saving import require_writable
 
     if code_format(arguments.output) == ".qc" and arguments.method != "qc":
         raise InputError("a .qc file holds a quasi-cyclic code; add --method qc")
+    options = flags.given(arguments, "q", "seed", "method", "poly")
+    if selection.has_channel(arguments):
+        channel = selection.only(selection.channels(arguments, [arguments.q]), "M")
+        options |= {"q": channel.q, "channel": channel}
+        require_writable(arguments.output)  # before the search, not after it
     ensemble = selection.only(selection.ensembles(arguments, drawing=True), "ensemble")
-    code = qsim.make_code(ensemble, arguments.n, **flags.given(arguments, "q", "seed", "method", "poly"))
+    code = qsim.make_code(ensemble, arguments.n, **options)
     qsim.write_code(selection.with_puncturing(code, arguments), arguments.output, overwrite=arguments.force)
     log.info(f"{arguments.output}: n = {code.n}, m = {code.m}, GF({code.q})")
 

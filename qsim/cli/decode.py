@@ -21,6 +21,7 @@ def add_parser(commands: Any) -> None:
     group.add_argument("--code", required=True, metavar="FILE", help="the parity-check matrix")
     flags.add_field(group)
     flags.add_reading(group)
+    flags.add_label_shares(group)
     flags.add_puncture(group)
     flags.add_decoder(parser)
     flags.add_format(parser)

@@ -39,7 +39,16 @@ def add_ensemble(parser: ArgumentParser) -> Any:
     group.add_argument("--protograph", action="append", metavar="FILE", help="a table of edge counts; may be repeated")
     group.add_argument("--coupled", type=values.wholes, metavar="L", help="make --ensemble a chain of L positions")
     add_puncture(group)
+    add_label_shares(group)
     return group
+
+
+def add_label_shares(group: Any) -> None:
+    group.add_argument(
+        "--label-shares",
+        metavar="LABEL=F,...",
+        help="the shares of an ensemble's labels, or of those that a binary matrix gets (default: uniform)",
+    )
 
 
 def add_puncture(group: Any) -> None:

@@ -40,7 +40,13 @@ def only(items: list[Item], what: str) -> Item:
 
 def ensembles(arguments: Namespace, required: bool = True, drawing: bool = False) -> list[AnyEnsemble]:
     """With `drawing`, the caller applies --puncture to the codes that it draws, unless it names columns."""
+    from qsim.model.protograph import with_label_shares
+
     _check_ensemble_flags(arguments, drawing)
+    return [with_label_shares(each, arguments.label_shares) for each in _graphs(arguments, required)]
+
+
+def _graphs(arguments: Namespace, required: bool) -> list[AnyEnsemble]:
     if arguments.protograph:
         return [_protograph(path, arguments) for path in arguments.protograph]
     if arguments.lam is not None:
@@ -98,7 +104,7 @@ def with_puncturing(code: qsim.Code, arguments: Namespace) -> qsim.Code:
 
 
 def read(path: str, arguments: Namespace, q: int | None) -> qsim.Code:
-    options = given(arguments, "poly", "labels", "lift", "read_as", "array")
+    options = given(arguments, "poly", "labels", "lift", "read_as", "array", "label_shares")
     code = with_puncturing(qsim.read_code(path, q=q, seed=arguments.code_seed or 0, **options), arguments)
     if arguments.puncture:
         log.info(f"{code.name}: with --puncture, {len(code.punctured):,} symbols are punctured")
@@ -148,6 +154,10 @@ def _drawn(ensemble: AnyEnsemble, graphs: int, arguments: Namespace) -> list[qsi
         for n in arguments.n
         for seed in range(first_seed, first_seed + graphs)
     ]
+
+
+def has_channel(arguments: Namespace) -> bool:
+    return bool(given(arguments, "channel", *(flag.name for flag in CHANNEL_FLAGS.values())))
 
 
 def _default_q(arguments: Namespace) -> int:

@@ -79,8 +79,8 @@ def _models(question: _Question, asked: str | None) -> list[str]:
     from qsim.theory.models import MODELS, model_name, why_not
 
     if asked == "all":
-        return [name for name in MODELS if why_not(question.channel, name, question.ensemble) is None]
-    return [model_name(question.channel, name, question.ensemble) for name in (asked or "").split(",")]
+        return [name for name in MODELS if why_not(question.channel, name, question.ensemble, question.poly) is None]
+    return [model_name(question.channel, name, question.ensemble, question.poly) for name in (asked or "").split(",")]
 
 
 def _thresholds(question: _Question, models: list[str], arguments: Namespace) -> list[qsim.Threshold]:
@@ -112,13 +112,21 @@ def _simulated(question: _Question, predicted: qsim.Threshold, arguments: Namesp
     return dataclasses.replace(predicted, model="simulated", threshold=simulated.threshold, uncertainty=margin)
 
 
+def _labels_matter(code: qsim.Code | None, channel: qsim.Channel) -> bool:
+    from qsim.theory.models import labels_matter
+
+    return code is not None and labels_matter(channel, code.field)
+
+
 def _row(code: qsim.Code | None, found: qsim.Threshold, with_codes: bool) -> dict[str, object]:
     from qsim.model.channel.text import channel_keys
+    from qsim.theory.structure import labels_used
 
     row: dict[str, object] = {}
     if with_codes:
         row["code"] = code and code.name
         row["structure"] = "protograph" if isinstance(found.ensemble, qsim.Protograph) else "degree profile"
+        row["labels"] = labels_used(found.ensemble) if _labels_matter(code, found.channel) else None
     row |= {
         "ensemble": str(found.ensemble),
         **channel_keys(found.channel),

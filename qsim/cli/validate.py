@@ -51,6 +51,7 @@ def run(arguments: Namespace) -> int:
     result = qsim.validate(ensemble, channel, **flags.given(arguments, *names))
     if result.threshold_agrees is None:
         log.warning("finite-length scaling does not hold for this ensemble, so the threshold is shown but not judged")
+    _note_uniform_labels(result, arguments.poly)
     if arguments.format in ("csv", "json"):
         verdict = _row(comparison="verdict", model=result.prediction.model, agrees=result.passed)
         print_rows([*_size_rows(result, worst_only=False), _threshold_row(result), verdict], arguments.format)
@@ -59,6 +60,18 @@ def run(arguments: Namespace) -> int:
     if arguments.plot is not None:
         qsim.plot_validation(result, arguments.plot, overwrite=arguments.force)
     return 0 if result.passed else 1
+
+
+def _note_uniform_labels(result: qsim.Validation, poly: int | None) -> None:
+    """Shows whether the simulation can tell chosen labels from uniform ones."""
+    from qsim.model.protograph import with_label_shares
+
+    ensemble, simulated = result.prediction.ensemble, result.simulated
+    if ensemble.label_shares is None or result.threshold_agrees is None:
+        return
+    uniform = qsim.threshold(with_label_shares(ensemble, None), result.prediction.channel, poly=poly)
+    fits = simulated.low - uniform.uncertainty <= uniform.threshold <= simulated.high + uniform.uncertainty
+    log.info(f"the prediction for uniform labels, {uniform.threshold:.5f}, would {'pass' if fits else 'fail'}")
 
 
 def _print_tables(result: qsim.Validation) -> None:

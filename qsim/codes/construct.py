@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from qsim.codes import tanner
+from qsim.codes.labelling import chosen_table, with_table
 from qsim.codes.lifting import Lift, without_parallel_edges
+from qsim.model.channel import Channel
 from qsim.model.code import MAX_NODES, Code, check_size, code_from_entries
 from qsim.model.ensemble import Ensemble, node_shares, nodes_per_edge
 from qsim.model.field import Field
-from qsim.model.protograph import AnyEnsemble, Protograph
-from qsim.model.shares import Shares
+from qsim.model.labels import drawn_labels, labels_suffix, require_in_field
+from qsim.model.protograph import AnyEnsemble, Protograph, overall_shares, with_label_shares
+from qsim.model.shares import apportioned
 from qsim.support.errors import InputError, log, one_of, seed_number, whole_number
 
 METHODS = ("random", "peg", "qc")
@@ -32,8 +37,10 @@ def make_code(
     seed: int = 0,
     method: str = "random",
     poly: int | None = None,
+    label_shares: Mapping[int, float] | Iterable[tuple[int, float]] | str | None = None,
+    channel: Channel | None = None,
 ) -> Code:
-    """Draw a code from an ensemble, with random nonzero labels.
+    """Draw a code from an ensemble, with labels in its shares.
 
     It has no double edges, and no 4-cycles where the length allows.
 
@@ -51,6 +58,10 @@ def make_code(
         to a circulant.
     poly : int, optional
         The field's polynomial, as base-p digits. By default that of `Field`.
+    label_shares : dict of int to float, or str, optional
+        The chance of each label, in place of the ensemble's.
+    channel : Channel, optional
+        For "qc" with label shares: the labels are then placed for this channel, by a search of up to a minute.
 
     Returns
     -------
@@ -65,33 +76,65 @@ def make_code(
     seed = seed_number(seed)
     method = one_of("method", method, METHODS)
     n = whole_number("n", n, 1, MAX_NODES)
+    if label_shares is not None:
+        ensemble = with_label_shares(ensemble, label_shares)
+    _check_labels(ensemble, field, method, channel)
     details: dict[str, Any] = {"name": _name(ensemble, method, n, seed), "ensemble": ensemble}
     base = _as_protograph(ensemble) if method == "qc" or isinstance(ensemble, Protograph) else None
-    symbol_degrees, check_degrees = degree_sequences(base or ensemble, n)
+    degrees = degree_sequences(base or ensemble, n)
     lift_size = 0
     if base is not None:
         lift_size = n // len(base.counts[0])
         details["punctured"] = np.flatnonzero(np.isin(np.arange(n) // lift_size, base.punctured))
-        if method == "qc":
-            lift = Lift(*without_parallel_edges(base.table, lift_size, seed), seed)
-            _check_girth(lift.wire_by_circulants(), ensemble, n)
-            return lift.with_circulant_labels(field, seed, **details)
-        graph = Lift(base.table, lift_size, seed).wire_at_random()
+    if base is not None and method == "qc":
+        lift = Lift(*without_parallel_edges(base.table, lift_size, seed), seed)
+        _check_girth(lift.wire_by_circulants(), ensemble, n)
+        code = lift.with_circulant_labels(field, seed, **details)
+        if ensemble.label_shares is not None:
+            code = with_table(code, field, chosen_table(code, lift.table, ensemble.label_shares, channel, seed))
     else:
-        graph = _wired(symbol_degrees, check_degrees, method, seed)
+        graph = _wired(*degrees, method, seed) if base is None else Lift(base.table, lift_size, seed).wire_at_random()
+        _check_girth(_raise_girth(graph, method, degrees, lift_size), ensemble, n)
+        edges = len(graph.node) // 2
+        labels = drawn_labels(ensemble.label_shares, field, edges, seed)
+        code = code_from_entries(
+            Field(2),
+            n,
+            len(degrees[1]),
+            graph.across[:edges] - n,
+            graph.node[:edges],
+            np.ones(edges, np.uint8),
+            **details,
+        )
+        code = dataclasses.replace(code, field=field, labels=labels)
+    return code if base is None or base.labels is None else with_table(code, field, np.array(base.labels))
+
+
+def _check_labels(ensemble: AnyEnsemble, field: Field, method: str, channel: Channel | None) -> None:
+    if shares := overall_shares(ensemble):
+        require_in_field(shares[-1][0], field.q)
+    if channel is None:
+        return
+    if method != "qc" or ensemble.label_shares is None:
+        raise InputError(
+            "a channel serves to place the labels of circulants, so it needs --method qc and --label-shares"
+        )
+    if channel.q != field.q:
+        raise InputError(f"the channel is over GF({channel.q}), and the code over GF({field.q}); give the same q")
+
+
+def _raise_girth(graph: tanner.Tanner, method: str, degrees: tuple[np.ndarray, np.ndarray], lift_size: int) -> int:
+    """Returns the girth that was reached."""
     girth = 2
-    wanted_girth = _PEG_GIRTH if method == "peg" else _RANDOM_GIRTH
-    while girth < wanted_girth and _clear(graph, girth + 2, symbol_degrees, check_degrees, lift_size):
+    wanted = _PEG_GIRTH if method == "peg" else _RANDOM_GIRTH
+    while girth < wanted and _clear(graph, girth + 2, *degrees, lift_size):
         girth += 2
-    _check_girth(girth, ensemble, n)
-    edges = len(graph.node) // 2
-    rows, columns = graph.across[:edges] - n, graph.node[:edges]
-    code = code_from_entries(Field(2), n, len(check_degrees), rows, columns, np.ones(edges, np.uint8), **details)
-    return code.with_random_labels(field.q, poly=field.poly, seed=seed)
+    return girth
 
 
 def _name(ensemble: AnyEnsemble, method: str, n: int, seed: int) -> str:
-    kind = "irregular" if isinstance(ensemble, Ensemble) and not ensemble.is_regular else str(ensemble)
+    is_irregular = isinstance(ensemble, Ensemble) and not ensemble.is_regular
+    kind = "irregular" + labels_suffix(ensemble.label_shares) if is_irregular else str(ensemble)
     how = "" if method == "random" else f" {method.upper()}"
     return f"{kind}{how} n={n} seed={seed}"
 
@@ -102,7 +145,7 @@ def _as_protograph(ensemble: AnyEnsemble) -> Protograph:
     if not ensemble.is_regular:
         raise InputError("a quasi-cyclic code needs a regular ensemble or a protograph, not degree distributions")
     dv, dc = ensemble.lam[0][0], ensemble.rho[0][0]
-    return Protograph(np.ones((dv, dc), int), name=f"{ensemble} in {dv} by {dc} circulants")
+    return Protograph(np.ones((dv, dc), int), name=f"({dv},{dc}) in {dv} by {dc} circulants")
 
 
 def _check_girth(girth: int, ensemble: AnyEnsemble, n: int) -> None:
@@ -139,11 +182,11 @@ def degree_sequences(ensemble: AnyEnsemble, n: int) -> tuple[np.ndarray, np.ndar
             raise InputError(f"n = {n} is too short for {ensemble} without double edges; use a longer code")
         return table.sum(axis=0).repeat(size), table.sum(axis=1).repeat(size)
     check_size(n, 1, round(n / nodes_per_edge(ensemble.lam)))
-    symbols = _apportion(node_shares(ensemble.lam), n)
+    symbols = apportioned(node_shares(ensemble.lam), n)
     edges = int(symbols.sum())
     m = max(1, round(edges * nodes_per_edge(ensemble.rho)))
     check_size(n, m, edges)
-    checks = _apportion(node_shares(ensemble.rho), m)
+    checks = apportioned(node_shares(ensemble.rho), m)
     surplus = edges - int(checks.sum())
     whole, rest = divmod(abs(surplus), m)
     change = np.sign(surplus) * (whole + (np.arange(m) < rest))
@@ -151,11 +194,6 @@ def degree_sequences(ensemble: AnyEnsemble, n: int) -> tuple[np.ndarray, np.ndar
     if checks.min() < 1 or symbols.max() > m or checks.max() > n:
         raise InputError(f"n = {n} is too short for the degrees of {ensemble}; use a longer code")
     return symbols, checks
-
-
-def _apportion(shares: Shares, count: int) -> np.ndarray:
-    ends = np.rint(np.cumsum([share for _, share in shares]) * count).astype(np.int64)
-    return np.repeat([degree for degree, _ in shares], np.diff(ends, prepend=0))
 
 
 def _wired(symbol_degrees: np.ndarray, check_degrees: np.ndarray, method: str, seed: int) -> tanner.Tanner:

@@ -5,6 +5,7 @@ import numpy as np
 from qsim.codes import tanner
 from qsim.model.code import Code, code_from_entries, starts_of
 from qsim.model.field import Field
+from qsim.model.labels import drawn_labels
 from qsim.support.errors import log
 
 _GIRTH = 12  # the most that the choice of shifts aims at
@@ -16,6 +17,7 @@ class Lift:
     """Symbol k of column c is number c Z + k, and likewise for the checks."""
 
     def __init__(self, table: np.ndarray, size: int, seed: int) -> None:
+        self.table = table
         self.size = size
         columns, rows = (each.repeat(table.T[table.T > 0]) for each in table.T.nonzero())
         self.degrees = table.sum(axis=0).repeat(size), table.sum(axis=1).repeat(size)
@@ -47,9 +49,10 @@ class Lift:
         return best
 
     def with_circulant_labels(self, field: Field, seed: int, **details: object) -> Code:
+        """They are uniformly random."""
         n, edges = len(self.degrees[0]), len(self.graph.node) // 2
         labels = np.zeros(edges, np.uint8)
-        chosen = np.random.default_rng([seed, field.q]).integers(1, field.q, len(self.sockets))
+        chosen = drawn_labels(None, field, len(self.sockets), seed)
         labels[self.sockets[:, 0, :1] + self.sockets[:, 0, 1:] * np.arange(self.size)] = chosen[:, None]
         entries = self.graph.across[:edges] - n, self.graph.node[:edges], labels
         return code_from_entries(field, n, len(self.degrees[1]), *entries, **details)  # type: ignore[arg-type]

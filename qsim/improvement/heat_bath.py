@@ -54,15 +54,18 @@ def find_pulls(orders: Orders, tables: ChanceTables, state: Labelling) -> None:
 
 @entry
 def relabel(orders: Orders, tables: ChanceTables, state: Labelling, slots: np.ndarray, noise: np.ndarray) -> None:
-    """Gives each slot in turn the label with the least cost, less its noise. Gumbel noise makes that a heat bath."""
+    """Gives each slot in turn the label with the least cost, less its noise. Gumbel noise makes that a heat bath.
+
+    `noise` is indexed [turn, the label's logarithm].
+    """
     order = len(tables.powers)
     for turn, slot in enumerate(slots):
         own = tables.logs[state.labels[slot]]
         _find_costs(orders, tables, state, slot, own)
         best = 0
-        state.costs[0] -= noise[turn, 0]
+        state.costs[0] -= noise[turn, own]
         for step in range(1, order):
-            state.costs[step] = state.costs[step] * _TIE_BREAK - noise[turn, step]
+            state.costs[step] = state.costs[step] * _TIE_BREAK - noise[turn, (own + step) % order]
             if state.costs[step] < state.costs[best]:
                 best = step
         if best:

@@ -24,6 +24,7 @@ _SLOW_ENOUGH = 10  # times as long as the first descent; a quicker cooling start
 _GREEDY_TURNS = 8  # for each slot, after which a descent has stalled
 _STEP_SECONDS = 0.03  # between two yields, so that Ctrl-C is heard
 _MOST_NOISE = 2**22  # random numbers at a time
+_PRICE_OF_CHANGE = 10  # times a slot's even share of the cost, so that few chosen labels change
 _MOST_PAIRS = 50_000
 _PAIR_SHARE = 0.5  # the pairs' weight in all, over that of the listed cycles
 _WIDEST_PAIR = 64  # places apart in their check, which bounds the work on a long one
@@ -38,9 +39,12 @@ class _Incidence(NamedTuple):
 
 
 class Annealing:
-    """`sets` are rows padded with -1, smallest first."""
+    """`sets` are rows padded with -1, smallest first.
 
-    def __init__(self, code: Code, channel: Channel, eps: float, sets: np.ndarray) -> None:
+    Labels that `were_chosen` for the waterfall change only where that pays well, and only to others in the code.
+    """
+
+    def __init__(self, code: Code, channel: Channel, eps: float, sets: np.ndarray, were_chosen: bool = False) -> None:
         self._q = code.q
         self._tables = tables = chance_tables(code.field, channel, eps)
         unpunctured = dataclasses.replace(code, punctured=code.punctured[:0])  # which must not break up a circulant
@@ -48,7 +52,7 @@ class Annealing:
         self._set_count = len(sets)
         largest = (sets >= 0).sum(axis=1).max(initial=2)
         orders = elimination_orders(code, np.ascontiguousarray(sets[:, :largest]))
-        if not tables.is_uniform:
+        if not tables.is_uniform and not were_chosen:
             orders = with_pairs(orders, *_likely_pairs(code, sets, tables))
         self._orders = orders._replace(edges=self._slot_of[orders.edges])
         self._useful = _useful_sets(orders, tables)
@@ -62,6 +66,7 @@ class Annealing:
         self._best_labels = np.zeros(self._slot_of.max() + 1, np.uint8)
         self._best_labels[self._slot_of] = code.labels
         self._best_cost = math.inf
+        self._chosen = self._best_labels.copy() if were_chosen else None
 
     def chances(self) -> np.ndarray:
         """Of the cores on each set, with the best labels so far."""
@@ -107,13 +112,23 @@ class Annealing:
             progress = min(1.0, (now - started) / max(end - started, 1e-9))
             temperature = unit * _HOT * (_COLD / _HOT) ** progress
             chosen = rng.choice(slots, count)
-            relabel(self._orders, self._tables, state, chosen, temperature * rng.gumbel(size=(count, self._q - 1)))
+            noise = temperature * rng.gumbel(size=(count, self._q - 1)) - self._prices(state, chosen)
+            relabel(self._orders, self._tables, state, chosen, noise)
             turns_left -= count
             fitting = int(count * _STEP_SECONDS / (time.monotonic() - now + 1e-9))
             count = max(1, min(2 * count, _MOST_NOISE // self._q, fitting))
             yield None
             if time.monotonic() > end:
                 return
+
+    def _prices(self, state: Labelling, slots: np.ndarray) -> np.ndarray:
+        """[slot, logarithm]: what that label costs beside its cores."""
+        if self._chosen is None:
+            return np.zeros(1)
+        labels = self._tables.powers
+        is_change = labels != self._chosen[slots, None]
+        price = _PRICE_OF_CHANGE * state.chances.sum() / len(self._chosen)
+        return np.where(np.isin(labels, self._chosen), price * is_change, np.inf)
 
     @functools.cached_property
     def _incidence(self) -> _Incidence:

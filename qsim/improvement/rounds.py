@@ -17,11 +17,13 @@ from qsim.floors.search.graph import MAX_SET_SIZE, distinct, no_sets, padded
 from qsim.floors.search.settings import beam_searches, excess_limits, search_order, small_sets
 from qsim.improvement.edges import Rewiring
 from qsim.improvement.labels import Annealing
+from qsim.improvement.waterfall import WaterfallGuard
 from qsim.model.channel import QPEC, Channel
 from qsim.model.code import Code
 from qsim.running.progress import Progress
 from qsim.support.errors import InputError, log
 from qsim.support.machine import thread_count
+from qsim.theory.structure import has_chosen_labels
 
 Step = TypeVar("Step")
 
@@ -64,6 +66,7 @@ class Rounds:
             self._rank = _rank(request.code)
         except InputError as error:
             raise InputError(f"improving must keep the rate, which cannot be computed here: {error}") from None
+        self._guard: WaterfallGuard | None = None  # for chosen labels
         self._code = request.code  # the latest one that has the given code's rate
         self._rewiring: Rewiring | None = None  # changes to it that are under way
         self._labels: np.ndarray | None = None
@@ -73,6 +76,9 @@ class Rounds:
         """The floor before, and that of a better code; or the first again, if none was found."""
         given = self._request.code
         self._compile()
+        if has_chosen_labels(given, self._request.channel):
+            log.info("its labels are not uniform, so changes that cost it some of its waterfall are dropped")
+            self._guard = WaterfallGuard(given, self._request.channel)
         before = self._floor("before", _FLOOR_BEFORE)
         self._list_small_sets(_LISTING * self._request.seconds)
         self._round(_FIRST_ROUND * self._request.seconds)
@@ -85,17 +91,19 @@ class Rounds:
         return before, after if is_lower(after, before) else before
 
     def best_so_far(self) -> Code:
-        """Takes in the changes that are under way, unless they alter the rate."""
+        """Takes in the changes that are under way, unless they alter the rate or spoil chosen labels."""
         changed = self._code
         if self._rewiring is not None:
             changed = self._rewiring.code
         elif self._labels is not None:
             changed = dataclasses.replace(changed, labels=self._labels)
         self._rewiring = self._labels = None
-        if changed == self._code or self._keeps_the_rate(changed):
-            self._code = changed
-        else:
+        if changed != self._code and not self._keeps_the_rate(changed):
             log.info("these changes could alter the rate, so they are dropped")
+        elif changed != self._code and self._guard and not self._guard.allows(changed):
+            log.info("these changes lower the waterfall, so they are dropped")
+        else:
+            self._code = changed
         return self._code
 
     def _keeps_the_rate(self, changed: Code) -> bool:
@@ -165,7 +173,7 @@ class Rounds:
         self.best_so_far()
 
     def _choose_labels(self, end: float) -> None:
-        annealing = Annealing(self._code, self._request.channel, self._request.eps, self._sets)
+        annealing = Annealing(self._code, self._request.channel, self._request.eps, self._sets, self._guard is not None)
         seconds = end - time.monotonic()
         for labels in self._shown("choosing labels", annealing.run(seconds, self._rng), seconds):
             self._labels = labels

@@ -62,7 +62,8 @@ def improve_code(
 ) -> Improvement:
     """Change labels and move edges to lower a code's frame error rate.
 
-    The degrees, the rate, the puncturing and a quasi-cyclic or protograph structure stay.
+    The degrees, the rate, the puncturing and a quasi-cyclic or protograph structure stay. So does the waterfall of
+    a code with chosen labels.
 
     Parameters
     ----------

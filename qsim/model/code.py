@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from qsim.model.field import Field, frozen
+from qsim.model.labels import checked_label_shares, drawn_labels
 from qsim.support.errors import InputError, first_true, seed_number
 
 MAX_NODES = 10_000_000
@@ -183,8 +184,15 @@ class Code:
 
         return csr_array((self.labels, self.columns, self.row_start), shape=(self.m, self.n), copy=True)
 
-    def with_random_labels(self, q: int, *, poly: int | None = None, seed: int = 0) -> Code:
-        """Give the same graph uniformly random nonzero labels.
+    def with_random_labels(
+        self,
+        q: int,
+        *,
+        poly: int | None = None,
+        seed: int = 0,
+        label_shares: Mapping[int, float] | Iterable[tuple[int, float]] | str | None = None,
+    ) -> Code:
+        """Give the same graph independent random nonzero labels.
 
         Parameters
         ----------
@@ -194,14 +202,20 @@ class Code:
             The field's polynomial, as base-p digits. By default that of `Field`.
         seed : int, default 0
             Of the random draws.
+        label_shares : dict of int to float, or str, optional
+            The chance of each label; by default uniform.
 
         Returns
         -------
         Code
         """
+        from qsim.model.protograph import with_label_shares  # which builds on this module
+
         field = Field(q, poly)
-        labels = np.random.default_rng([seed_number(seed), field.q]).integers(1, field.q, self.edges).astype(np.uint8)
-        return dataclasses.replace(self, field=field, labels=labels)
+        shares = checked_label_shares(label_shares)
+        labels = drawn_labels(shares, field, self.edges, seed_number(seed))
+        ensemble = self.ensemble and with_label_shares(self.ensemble, shares)
+        return dataclasses.replace(self, field=field, labels=labels, ensemble=ensemble)
 
     def with_punctured(self, symbols: ArrayLike) -> Code:
         """Puncture further symbols.

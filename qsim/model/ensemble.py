@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qsim.model.labels import checked_label_shares, labels_suffix
 from qsim.model.shares import Shares, checked_shares, format_shares
 from qsim.support.errors import whole_number
 
@@ -15,13 +16,16 @@ MAX_DEGREE = 1000
 
 @dataclass(frozen=True, init=False)
 class Ensemble:
-    """The LDPC codes with given degree distributions, and uniformly random nonzero labels.
+    """The LDPC codes with given degree distributions, and independent random labels.
 
     Parameters
     ----------
     lam, rho : dict of int to float, or str
         The fractions of edges at symbols and at checks of each degree: `{2: 0.3, 3: 0.7}`, `"2=0.3,3=0.7"`, or the
         polynomial `"0.3x + 0.7x^2"`. The attributes of the same names hold them as (degree, fraction) pairs.
+    label_shares : dict of int to float, or str, optional
+        The chance of each label: `{1: 0.5, 7: 0.5}` or `"1=0.5,7=0.5"`. By default labels are uniform over the nonzero
+        elements, and the attribute is None.
 
     Examples
     --------
@@ -33,23 +37,30 @@ class Ensemble:
 
     lam: Shares
     rho: Shares
+    label_shares: Shares | None
 
     def __init__(
         self,
         lam: Mapping[int, float] | Iterable[tuple[int, float]] | str,
         rho: Mapping[int, float] | Iterable[tuple[int, float]] | str,
+        label_shares: Mapping[int, float] | Iterable[tuple[int, float]] | str | None = None,
     ) -> None:
         object.__setattr__(self, "lam", checked_shares("lambda", "degree", lam, 1, MAX_DEGREE))
         object.__setattr__(self, "rho", checked_shares("rho", "degree", rho, 1, MAX_DEGREE))
+        object.__setattr__(self, "label_shares", checked_label_shares(label_shares))
 
     @classmethod
-    def regular(cls, dv: int, dc: int) -> Ensemble:
+    def regular(
+        cls, dv: int, dc: int, label_shares: Mapping[int, float] | Iterable[tuple[int, float]] | str | None = None
+    ) -> Ensemble:
         """Make a regular ensemble.
 
         Parameters
         ----------
         dv, dc : int
             Every symbol is in `dv` checks, and every check holds `dc` symbols.
+        label_shares : dict of int to float, or str, optional
+            The chance of each label; by default uniform.
 
         Returns
         -------
@@ -57,7 +68,7 @@ class Ensemble:
         """
         dv = whole_number("the symbol degree", dv, 1, MAX_DEGREE)
         dc = whole_number("the check degree", dc, 1, MAX_DEGREE)
-        return cls({dv: 1}, {dc: 1})
+        return cls({dv: 1}, {dc: 1}, label_shares)
 
     @property
     def is_regular(self) -> bool:
@@ -71,8 +82,8 @@ class Ensemble:
 
     def __str__(self) -> str:
         if self.is_regular:
-            return f"({self.lam[0][0]},{self.rho[0][0]})"
-        return f"lambda {format_shares(self.lam)} rho {format_shares(self.rho)}"
+            return f"({self.lam[0][0]},{self.rho[0][0]}){labels_suffix(self.label_shares)}"
+        return f"lambda {format_shares(self.lam)} rho {format_shares(self.rho)}{labels_suffix(self.label_shares)}"
 
 
 def nodes_per_edge(shares: Shares) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 from qsim.model.code import Code
 from qsim.model.cyclic import lift_sizes
 from qsim.model.ensemble import MAX_DEGREE
+from qsim.model.field import MAX_Q
 from qsim.model.protograph import MAX_COLUMNS, MAX_ROWS, Protograph, fits
 
 
@@ -22,10 +23,14 @@ class Partition(NamedTuple):
 
 
 def equitable_partition(
-    m: int, n: int, rows: np.ndarray, columns: np.ndarray, punctured: np.ndarray
+    m: int, n: int, rows: np.ndarray, columns: np.ndarray, punctured: np.ndarray, labels: np.ndarray | None = None
 ) -> Partition | None:
-    """Of the graph with these edges, which may repeat. None once there are more classes than a protograph can have."""
+    """Of the graph with these edges, which may repeat. None once there are more classes than a protograph can have.
+
+    With `labels`, edges look alike only if those are equal.
+    """
     rng = np.random.default_rng(0)
+    label_salts = np.uint64(1) if labels is None else rng.integers(0, 2**64, MAX_Q, np.uint64)[labels] | np.uint64(1)
     checks = np.zeros(m, np.int64)
     symbols = np.isin(np.arange(n), punctured).astype(np.int64)
 
@@ -33,7 +38,7 @@ def equitable_partition(
         """New classes, from a hash of each node's own class and of the classes `others` across its edges."""
         salts = rng.integers(0, 2**64, (2, MAX_COLUMNS + 1), np.uint64)
         hashes = salts[0, own]
-        np.add.at(hashes, here, salts[1, others])
+        np.add.at(hashes, here, salts[1, others] * label_salts)
         _, first, classes = np.unique(hashes, return_index=True, return_inverse=True)
         return np.argsort(np.argsort(first))[classes]
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,6 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from qsim.model.code import matrix_entries
 from qsim.model.ensemble import MAX_DEGREE, Ensemble
+from qsim.model.field import MAX_Q
+from qsim.model.labels import checked_label_shares, labels_suffix, shares_of
+from qsim.model.shares import Shares, SharesLike
 from qsim.support.errors import InputError, first_true, whole_number
 
 MAX_ROWS, MAX_COLUMNS, MAX_PROTOGRAPH_EDGES = 512, 4096, 20_000
@@ -42,6 +47,11 @@ class Protograph:
         For tables and figures.
     positions : int, optional
         The length of a coupled chain, whose columns stand position by position.
+    label_shares : dict of int to float, or str, optional
+        The chance of each label: `{1: 0.5, 7: 0.5}` or `"1=0.5,7=0.5"`. By default labels are uniform.
+    labels : array_like of int, optional
+        In place of shares, a table like `counts` with the label of all the edges of each entry, as a quasi-cyclic code
+        has one for each circulant.
 
     Examples
     --------
@@ -55,9 +65,18 @@ class Protograph:
     punctured: tuple[int, ...]
     name: str = field(compare=False)
     positions: int | None = field(compare=False)
+    label_shares: Shares | None
+    labels: tuple[tuple[int, ...], ...] | None = field(repr=False)
 
     def __init__(
-        self, counts: Any, punctured: ArrayLike = (), name: str | None = None, positions: int | None = None
+        self,
+        counts: Any,
+        punctured: ArrayLike = (),
+        name: str | None = None,
+        positions: int | None = None,
+        *,
+        label_shares: Mapping[int, float] | Iterable[tuple[int, float]] | str | None = None,
+        labels: Any = None,
     ) -> None:
         table = _checked_table(counts)
         m, n = table.shape
@@ -68,13 +87,24 @@ class Protograph:
             raise InputError("every column is punctured; at least one must be stored")
         if positions is not None and n % whole_number("the positions", positions, 1):
             raise InputError(f"{n} columns do not make {positions} equal positions")
+        shares = checked_label_shares(label_shares)
+        if shares is not None and labels is not None:
+            raise InputError("a protograph takes label shares or a table of labels, not both")
         object.__setattr__(self, "counts", tuple(map(tuple, table.tolist())))
         object.__setattr__(self, "punctured", tuple(cut))
         object.__setattr__(self, "name", name or f"{m}x{n} protograph")
         object.__setattr__(self, "positions", positions)
+        object.__setattr__(self, "label_shares", shares)
+        object.__setattr__(self, "labels", None if labels is None else _checked_labels(labels, table))
 
     @classmethod
-    def coupled(cls, dv: int, dc: int, positions: int) -> Protograph:
+    def coupled(
+        cls,
+        dv: int,
+        dc: int,
+        positions: int,
+        label_shares: Mapping[int, float] | Iterable[tuple[int, float]] | str | None = None,
+    ) -> Protograph:
         """Make a terminated chain.
 
         Each position has dc / dv symbol types, with an edge to each of dv consecutive checks.
@@ -85,6 +115,8 @@ class Protograph:
             The degrees of the regular ensemble that is coupled; `dv` must divide `dc`.
         positions : int
             The length of the chain.
+        label_shares : dict of int to float, or str, optional
+            The chance of each label; by default uniform.
 
         Returns
         -------
@@ -98,7 +130,9 @@ class Protograph:
         check_shape(length + dv - 1, length * dc // dv, length * dc)
         # [check type, symbol type]: how many positions the check lies past the symbol
         ahead = np.arange(length + dv - 1)[:, None] - np.arange(length).repeat(dc // dv)
-        return cls((ahead >= 0) & (ahead < dv), name=f"{regular} chain L={length}", positions=length)
+        return cls(
+            (ahead >= 0) & (ahead < dv), name=f"{regular} chain L={length}", positions=length, label_shares=label_shares
+        )
 
     @property
     def table(self) -> NDArray[np.int64]:
@@ -112,10 +146,36 @@ class Protograph:
         return (columns - len(self.counts)) / (columns - len(self.punctured))
 
     def __str__(self) -> str:
-        return self.name
+        return self.name + labels_suffix(self.label_shares)
 
 
 AnyEnsemble = Ensemble | Protograph
+
+
+def with_label_shares(ensemble: AnyEnsemble, shares: SharesLike | None) -> AnyEnsemble:
+    """The same graphs with other labels."""
+    if isinstance(ensemble, Protograph):
+        return dataclasses.replace(ensemble, label_shares=checked_label_shares(shares), labels=None)
+    return dataclasses.replace(ensemble, label_shares=checked_label_shares(shares))
+
+
+def overall_shares(ensemble: AnyEnsemble) -> Shares | None:
+    """Of the labels on all edges, whether they are drawn or fixed; None if they are uniform."""
+    if isinstance(ensemble, Protograph) and ensemble.labels is not None:
+        return shares_of(np.ravel(ensemble.labels), ensemble.table.ravel())
+    return ensemble.label_shares
+
+
+def _checked_labels(labels: Any, counts: np.ndarray) -> tuple[tuple[int, ...], ...]:
+    """With 0 where there is no edge."""
+    shape, rows, columns, values = matrix_entries(labels)
+    if shape != counts.shape:
+        raise InputError(f"the table of labels must be {len(counts)} by {counts.shape[1]}, like the protograph")
+    table = np.zeros(shape, np.int64)
+    table[rows, columns] = values
+    if ((counts > 0) & ((table < 1) | (table >= MAX_Q))).any():
+        raise InputError(f"each entry that has edges needs a label from 1 to {MAX_Q - 1}")
+    return tuple(map(tuple, (table * (counts > 0)).tolist()))
 
 
 def _checked_table(counts: Any) -> np.ndarray:

@@ -5,6 +5,8 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 
+import numpy as np
+
 from qsim.support.errors import InputError, whole_number
 
 Shares = tuple[tuple[int, float], ...]
@@ -39,6 +41,28 @@ def format_shares(shares: Shares) -> str:
     '2=0.25,3=0.75'
     """
     return ",".join(f"{number}={share:.6g}" for number, share in shares)
+
+
+def apportioned(shares: Shares, count: int) -> np.ndarray:
+    """So many of the numbers in ascending order, as near to their shares as whole counts allow.
+
+    >>> apportioned(((2, 0.3), (5, 0.7)), 4).tolist()
+    [2, 5, 5, 5]
+    """
+    ends = np.rint(np.cumsum([share for _, share in shares]) * count).astype(np.int64)
+    return np.repeat([number for number, _ in shares], np.diff(ends, prepend=0))
+
+
+def rounded(shares: Shares, places: int) -> Shares:
+    """Shares that sum to 1 as printed.
+
+    >>> rounded(((1, 0.333), (2, 0.333), (3, 0.333), (4, 0.001)), 1)
+    ((1, 0.4), (2, 0.3), (3, 0.3))
+    """
+    kept = {number: round(share, places) for number, share in shares if round(share, places)}
+    largest = max(kept, key=kept.__getitem__)
+    kept[largest] = round(kept[largest] + 1 - sum(kept.values()), places)
+    return tuple(kept.items())
 
 
 def _parse(name: str, noun: str, text: str) -> list[tuple[int, float]]:

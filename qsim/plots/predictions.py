@@ -28,14 +28,14 @@ def draw_theory(frames: Axes, symbols: Axes, channel: Channel, codes: list[Code]
             log.warning(f"no threshold is drawn for {code.name}, since {reason}")
             legend.append((Line2D([], [], ls=""), f"no threshold for {plain(code.name[:_NAME_WIDTH])}:\n{reason}"))
         else:
-            curves_of[ensemble_of(code), code.field.poly].append(k)
+            curves_of[ensemble_of(code, channel), code.field.poly].append(k)
     predictions = [predict(ensemble, channel, poly) for ensemble, poly in curves_of]
     limits = {round(rate, 3): channel.capacity_limit(rate) for rate in map(_rate, codes)}
     _widen_to(frames, [*limits.values(), *(each.threshold for each in predictions)])
     for prediction, curves in zip(predictions, curves_of.values(), strict=True):
         colour = "black" if len(curves) == len(codes) else COLOURS[curves[0] % len(COLOURS)]
         line = _vertical(frames, symbols, prediction.threshold, color=colour, ls="--", lw=0.9)
-        legend.append((line, f"{_threshold_name(codes[curves[0]])} {prediction.threshold:.4f}"))
+        legend.append((line, f"{_threshold_name(codes[curves[0]], channel)} {prediction.threshold:.4f}"))
         symbols.plot(prediction.eps, prediction.ser, color=colour, lw=0.9, scalex=False, scaley=False, zorder=1.5)
     if predictions:
         legend.append((Line2D([], [], color="black", lw=0.9), r"predicted symbol error rate, $n \to \infty$"))
@@ -56,11 +56,14 @@ def _vertical(frames: Axes, symbols: Axes, eps: float, **style: Any) -> Line2D:
     return frames.axvline(eps, **style)
 
 
-def _threshold_name(code: Code) -> str:
+def _threshold_name(code: Code, channel: Channel) -> str:
+    ensemble = ensemble_of(code, channel)
+    if isinstance(ensemble, Protograph) and ensemble.labels is not None:
+        return "threshold of its circulants' labels"
     if drawn_from(code):
         return "density-evolution threshold"
-    is_lift = isinstance(ensemble_of(code), Protograph)
-    return "threshold of its protograph" if is_lift else "threshold of its degree profile"
+    graph = "protograph" if isinstance(ensemble, Protograph) else "degree profile"
+    return f"threshold of its {graph}" + " and label shares" * (ensemble.label_shares is not None)
 
 
 def _rate(code: Code) -> float:

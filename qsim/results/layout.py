@@ -186,14 +186,15 @@ def _read_code(group: h5py.Group, digest: str) -> Code:
 
 
 def _ensemble_to_json(ensemble: AnyEnsemble) -> str:
-    return json.dumps(
-        {"lambda": ensemble.lam, "rho": ensemble.rho} if isinstance(ensemble, Ensemble) else vars(ensemble)
-    )
+    settings = {key: value for key, value in vars(ensemble).items() if value is not None}
+    if isinstance(ensemble, Ensemble):
+        settings["lambda"] = settings.pop("lam")
+    return json.dumps(settings)
 
 
 def _ensemble_from_json(text: str) -> AnyEnsemble:
     settings = json.loads(text)
-    return Ensemble(settings["lambda"], settings["rho"]) if "lambda" in settings else Protograph(**settings)
+    return Ensemble(settings.pop("lambda"), **settings) if "lambda" in settings else Protograph(**settings)
 
 
 @functools.cache

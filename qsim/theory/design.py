@@ -1,8 +1,9 @@
-"""Finding the degree distribution with the highest threshold."""
+"""Finding the degree distribution and the labels with the highest threshold."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -11,18 +12,21 @@ from scipy.optimize import linprog
 from qsim.model.channel import Channel
 from qsim.model.ensemble import MAX_DEGREE, Ensemble, nodes_per_edge
 from qsim.model.field import Field
-from qsim.model.shares import Shares
-from qsim.support.errors import InputError, probability, whole_number
-from qsim.theory.exact import ExactModel
+from qsim.model.labels import BEST, checked_label_shares
+from qsim.model.protograph import Protograph, with_label_shares
+from qsim.model.shares import Shares, rounded
+from qsim.support.errors import InputError, log, probability, whole_number
 from qsim.theory.fixed_points import least_eps
 from qsim.theory.flows import MixtureFlow
-from qsim.theory.orbits import MAX_EXACT_Q
+from qsim.theory.label_search import best_shares
+from qsim.theory.models import labels_matter, set_model, why_not
 from qsim.theory.recursion import Model
 from qsim.theory.size_models import FormulaModel
 from qsim.theory.thresholds import Threshold, threshold
 
 MAX_DESIGN_DEGREE = 100
 _PLACES = 6  # as printed
+_LEAST_GAIN = 2e-5  # in the threshold, which is good to about that
 # The x at which eps(x) is raised, as shares of the largest: evenly spaced, and closer towards the stability limit
 _GRID = np.concatenate([np.linspace(1, 0.1, 46), np.geomspace(0.085, 1e-3, 14)])
 _SETTLED = 2e-5  # a change in lambda too small to matter to the threshold
@@ -37,7 +41,13 @@ class _Candidate(NamedTuple):
 
 
 def design(
-    channel: Channel, rate: float, max_degree: int, *, max_degree2: float | None = None, poly: int | None = None
+    channel: Channel,
+    rate: float,
+    max_degree: int,
+    *,
+    max_degree2: float | None = None,
+    poly: int | None = None,
+    label_shares: Mapping[int, float] | Iterable[tuple[int, float]] | str | None = None,
 ) -> Threshold:
     """Search for the degree distribution with the highest threshold. The result is a local optimum.
 
@@ -52,6 +62,8 @@ def design(
         The largest fraction of symbols of degree 2, which raise the error floor.
     poly : int, optional
         The field's polynomial, as base-p digits. By default that of `Field`.
+    label_shares : dict of int to float, or str, optional
+        The chance of each label, or "best" to search for those too. By default labels are uniform.
 
     Returns
     -------
@@ -75,11 +87,84 @@ def design(
     if low > high:
         raise InputError(f"no distribution has rate {rate} with check degrees below {MAX_DEGREE}; lower the rate")
     field = Field(channel.q, poly)
-    model = ExactModel(channel, field) if field.q <= MAX_EXACT_Q else FormulaModel(channel, "union", math.ceil(high))
-    finalists = sorted(_search(_Optimiser(model, rate, max_degree, cap), low, high), key=lambda each: -each.threshold)
-    ensembles = (Ensemble(_rounded(tuple(enumerate(each.lam.tolist(), 2))), _rounded(each.rho)) for each in finalists)
-    ensemble = max(ensembles, key=lambda each: least_eps(MixtureFlow(model, each))[0])  # the grid can miss a narrow dip
-    return threshold(ensemble, channel, poly=poly)
+
+    def best_degrees(shares: Shares | None) -> Ensemble:
+        model = _quick_model(channel, field, shares, math.ceil(high))
+        finalists = sorted(
+            _search(_Optimiser(model, rate, max_degree, cap), low, high), key=lambda each: -each.threshold
+        )
+        ensembles = [_as_printed(each, shares) for each in finalists]
+        return max(ensembles, key=lambda each: least_eps(MixtureFlow(model, each))[0])  # the grid can miss a narrow dip
+
+    if label_shares != BEST:
+        return threshold(best_degrees(checked_label_shares(label_shares)), channel, poly=poly)
+    uniform = threshold(best_degrees(None), channel, poly=poly)
+    if not labels_matter(channel, field):
+        return _better(uniform, None)
+    # Degrees and labels are chosen in turn. The first labels are those of a regular code, whose one bottleneck guides
+    # the search better than the many of a design.
+    regular = Ensemble({3: 1}, _two_degrees(min(3 / (1 - rate), MAX_DEGREE - 1)))
+    ensemble = best_degrees(best_shares(regular, channel, field))
+    found = [ensemble, best_degrees(best_shares(ensemble, channel, field, start=ensemble.label_shares))]
+    return _better(
+        uniform, max((threshold(each, channel, poly=poly) for each in found), key=lambda each: each.threshold)
+    )
+
+
+def design_labels(ensemble: Ensemble | Protograph, channel: Channel, *, poly: int | None = None) -> Threshold:
+    """Search for the label shares that give an ensemble the highest threshold. The result is a local optimum.
+
+    Parameters
+    ----------
+    ensemble : Ensemble or Protograph
+        Its own labels are ignored.
+    channel : Channel
+    poly : int, optional
+        The field's polynomial, as base-p digits. By default that of `Field`.
+
+    Returns
+    -------
+    Threshold
+        Its `ensemble` has the `label_shares`. They are None if none were found that beat uniform labels.
+
+    Examples
+    --------
+    >>> found = qsim.design_labels(qsim.Ensemble.regular(3, 6), qsim.MultibitChannel(4, {1: 1}))
+    >>> len(found.ensemble.label_shares), round(found.threshold, 3)
+    (2, 0.859)
+    """
+    field = Field(channel.q, poly)
+    uniform = threshold(with_label_shares(ensemble, None), channel, poly=poly)
+    if not labels_matter(channel, field) or not 0 < uniform.threshold < 1:
+        return _better(uniform, None)
+    chosen = with_label_shares(ensemble, best_shares(ensemble, channel, field))
+    return _better(uniform, threshold(chosen, channel, poly=poly))
+
+
+def _better(uniform: Threshold, chosen: Threshold | None) -> Threshold:
+    """`chosen` is None where labels cannot help."""
+    if chosen is None:
+        reason = "are not needed" if uniform.threshold == 1 else "cannot raise the threshold"
+        log.info(f"chosen labels {reason} on this channel ({uniform.channel}), so they stay uniform")
+        return uniform
+    if chosen.threshold - chosen.uncertainty > uniform.threshold + uniform.uncertainty + _LEAST_GAIN:
+        return chosen
+    log.info(f"no label shares were found that beat uniform ones on this channel ({uniform.channel})")
+    return uniform
+
+
+def _quick_model(channel: Channel, field: Field, shares: Shares | None, most_inputs: int) -> Model:
+    """The exact one where there is one. The other knows only sizes, and so no labels."""
+    labels = Ensemble.regular(2, 2, shares)  # any degrees will do to hold them
+    for each in (labels, Ensemble.regular(2, 2)):
+        if not why_not(channel, "exact", each, field.poly):
+            return set_model("exact", each, channel, field, seed=0, population=0)
+    return FormulaModel(channel, "union", most_inputs)
+
+
+def _as_printed(candidate: _Candidate, shares: Shares | None) -> Ensemble:
+    lam = tuple(enumerate(candidate.lam.tolist(), 2))
+    return Ensemble(rounded(lam, _PLACES), rounded(candidate.rho, _PLACES), shares)
 
 
 class _Optimiser:
@@ -144,11 +229,3 @@ def _two_degrees(mean: float) -> Shares:
     lower = math.floor(mean)
     upper_share = (mean - lower) * (lower + 1) / mean
     return ((lower, 1 - upper_share), (lower + 1, upper_share)) if upper_share > 1e-9 else ((lower, 1.0),)
-
-
-def _rounded(shares: Shares) -> dict[int, float]:
-    """Shares that sum to 1 as printed."""
-    rounded = {degree: round(share, _PLACES) for degree, share in shares if round(share, _PLACES)}
-    largest = max(rounded, key=rounded.__getitem__)
-    rounded[largest] = round(rounded[largest] + 1 - sum(rounded.values()), _PLACES)
-    return rounded

@@ -24,16 +24,19 @@ class EdgeTypes(NamedTuple):
     shares: np.ndarray  # of all edges
     stored: np.ndarray  # for each column
     column_of: np.ndarray  # for each of the protograph's own columns
+    labels: np.ndarray | None = None  # of each type, unless they are drawn edge by edge
 
 
-def edge_types(protograph: Protograph) -> EdgeTypes:
+def edge_types(protograph: Protograph, labelled: bool = False) -> EdgeTypes:
+    """`labelled` says whether its table of labels counts."""
     table = protograph.table
     punctured = np.array(protograph.punctured, np.int64)
     rows, columns = (each.repeat(table[table > 0]) for each in table.nonzero())
-    checks, symbols = equitable_partition(len(table), table.shape[1], rows, columns, punctured) or ((), ())
+    labels = np.array(protograph.labels)[rows, columns] if labelled else None
+    checks, symbols = equitable_partition(len(table), table.shape[1], rows, columns, punctured, labels) or ((), ())
     heights, widths = np.bincount(checks), np.bincount(symbols)
-    pairs, counts = np.unique(np.take(checks, rows) * len(widths) + np.take(symbols, columns), return_counts=True)
-    row, column = np.divmod(pairs, len(widths))
+    kinds = [np.take(checks, rows), np.take(symbols, columns), np.ones_like(rows) if labels is None else labels]
+    (row, column, label), counts = np.unique(kinds, axis=1, return_counts=True)
     stored = ~np.isin(np.arange(len(widths)), np.take(symbols, punctured))
     return EdgeTypes(
         row=row,
@@ -43,6 +46,7 @@ def edge_types(protograph: Protograph) -> EdgeTypes:
         shares=counts / counts.sum(),
         stored=stored,
         column_of=np.array(symbols),
+        labels=label if labelled else None,
     )
 
 
@@ -66,7 +70,7 @@ class TypedFlow(Flow):
 
     def __init__(self, model: SetModel, types: EdgeTypes) -> None:
         super().__init__(model)
-        self._types = types
+        self.types = types
         self._stored = types.stored[types.column]  # for each type of edge
         self._checks = Circuit(types.row, types.at_check, starts_neutral=True)
         self._symbols = Circuit(types.column, types.at_symbol, starts_neutral=False)
@@ -80,20 +84,21 @@ class TypedFlow(Flow):
 
     def _reads(self) -> np.ndarray:
         """What each column starts from: an erased symbol's set, or the whole field."""
-        return self.model.erased_and_whole()[np.where(self._types.stored, 0, 1)]
+        return self.model.reads()[np.where(self.types.stored, 0, 1)]
 
     def _state(self, eps: float, if_erased: np.ndarray, heard: _Heard | None) -> State:
         sent = self.model.thinned(if_erased, np.where(self._stored, min(eps, 1.0), 1.0))
         return State(eps, float(self._watched @ self.model.unresolved(sent)), sent, heard)
 
     def _exchange(self, state: State) -> tuple[np.ndarray, _Heard]:
-        model, nothing = self.model, np.zeros_like(state.to_checks[:1])
+        model, labels = self.model, self.types.labels
+        nothing = np.zeros_like(state.to_checks[:1])
         said = self._checks.run(model.plus, state.to_checks, nothing)[self._checks.outputs]
-        met = self._symbols.run(model.meet, model.before_meeting(said), model.before_meeting(self._reads()))
-        return model.after_meeting(met[self._symbols.outputs]), _Heard(said, met[self._symbols.totals])
+        met = self._symbols.run(model.meet, model.before_meeting(said, labels), self._reads())
+        return model.after_meeting(met[self._symbols.outputs], labels), _Heard(said, met[self._symbols.totals])
 
     def first(self, eps: float) -> State:
-        return self._state(eps, self._reads()[self._types.column], None)
+        return self._state(eps, self.model.after_meeting(self._reads()[self.types.column], self.types.labels), None)
 
     def step(self, state: State, eps: float) -> State:
         return self._state(eps, *self._exchange(state))
@@ -112,25 +117,22 @@ class TypedFlow(Flow):
         return 0.0 if self.why_hopeless() else math.inf
 
     def why_hopeless(self) -> str | None:
-        if not _punctured_clear(self._types):
+        if not _punctured_clear(self.types):
             return "some punctured symbols are never resolved, even with no erasure: each of their checks holds another"
         if self._is_stuck:
             return "symbols of degree 1 keep some symbol from ever hearing a resolved message from any of its checks"
         return None
 
     def sizes(self, state: State) -> tuple[np.ndarray, np.ndarray]:
-        said = (
-            self.model.erased_and_whole()[[1] * len(self._stored)]
-            if state.to_symbols is None
-            else state.to_symbols.messages
-        )
-        to_checks, to_symbols = (self._types.shares @ self.model.all_sizes(each) for each in (state.to_checks, said))
-        return to_checks, to_symbols
+        to_checks = self.types.shares @ self.model.all_sizes(state.to_checks)
+        if state.to_symbols is None:
+            return to_checks, np.eye(self.model.channel.q)[-1]
+        return to_checks, self.types.shares @ self.model.all_sizes(state.to_symbols.messages)
 
     def symbol_error_rates(self, state: State) -> np.ndarray:
-        sets = self._reads() if state.to_symbols is None else self.model.after_meeting(state.to_symbols.sets)
-        erased = np.where(self._types.stored, min(state.eps, 1.0), 1.0)
-        return (self.model.unresolved(sets) * erased)[self._types.column_of]
+        sets = self.model.after_meeting(self._reads() if state.to_symbols is None else state.to_symbols.sets, None)
+        erased = np.where(self.types.stored, min(state.eps, 1.0), 1.0)
+        return (self.model.unresolved(sets) * erased)[self.types.column_of]
 
 
 def _normalised(weights: np.ndarray) -> np.ndarray:

@@ -94,7 +94,7 @@ def density_evolution(
     0.3159
     """
     ensemble, poly = ensemble_and_poly(ensemble, channel, poly)
-    name = model_name(channel, model, ensemble)
+    name = model_name(channel, model, ensemble, poly)
     eps = probability("eps", eps)
     if iterations is not None:
         iterations = whole_number("iterations", iterations, 0, MAX_ITERATIONS)

@@ -16,26 +16,18 @@ _NEGLIGIBLE = 1e-14  # a chance that rounding would lose anyway
 _DENSE_CELLS = 2**16  # a smaller matrix multiplies faster if it is dense
 
 
-class ExactModel(SetModel):
-    """A shape holds the chance of each class of sets. So does a row of a batch, with 0 for the resolved one."""
+class ClassModel(SetModel):
+    """A shape holds the chance of each class of sets. So does a row of a batch, with 0 for the resolved one.
 
-    def __init__(self, channel: Channel, field: Field) -> None:
-        super().__init__(channel)
-        treats_sets_alike = all(outcome.members is None for outcome in outcomes(channel))
-        self.orbits = orbits_of(field, treats_sets_alike)
-        erased = _erased_classes(channel, self.orbits)
-        whole_field = np.arange(len(erased)) == len(erased) - 1
-        self._reads = np.array([[0, *erased[1:]], whole_field], np.float64)
-        forward, inverse = self.orbits.containment
-        self._forward, self._inverse = _dense_if_small(forward), _dense_if_small(inverse)
-        holds = forward @ erased  # the chance that an erased symbol's set contains each class's leader
-        inside = np.flatnonzero(holds)  # its set stays within these classes
-        self._erased_holds = holds[inside]
-        self._to_holds = _dense_if_small(forward[inside])
-        self._from_holds = _dense_if_small(inverse[:, inside].tocsc())
-        # Symbols send only subsets of the channel's sets, so only those are ever added.
-        self._addends = inside[1:]
-        self._sums = _SumTables(self.orbits, self._addends)
+    A symbol intersects by multiplying *holds*: the chances of containing each set that its own can be.
+    """
+
+    _class_sizes: np.ndarray
+    _addends: np.ndarray  # the classes that symbols send
+    _sums: "SumTables"
+    _erased_holds: np.ndarray
+    _to_holds: Any  # from the shape of a check's messages
+    _from_holds: Any  # to the shape of a symbol's
 
     def add(self, shape: np.ndarray, counts: np.ndarray) -> np.ndarray:
         plus_one = self._sums.mixed(shape[self._addends])
@@ -58,9 +50,50 @@ class ExactModel(SetModel):
         return unresolved_part(self._from_holds @ (self._erased_holds * holds))
 
     def sizes(self, shape: np.ndarray) -> np.ndarray:
-        return self.orbits.to_sizes(shape)
+        return np.bincount(self._class_sizes - 1, shape, self.channel.q)
 
-    def erased_and_whole(self) -> np.ndarray:
+    def meet(self, sets: np.ndarray, messages: np.ndarray) -> np.ndarray:
+        return sets * messages
+
+    def thinned(self, batch: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        return batch * shares[:, None]
+
+    def unresolved(self, batch: np.ndarray) -> np.ndarray:
+        return batch.sum(axis=1)
+
+    def shapes(self, batch: np.ndarray) -> np.ndarray:
+        return batch
+
+    @staticmethod
+    def _cleaned(chances: np.ndarray) -> np.ndarray:
+        chances = np.maximum(chances, 0)  # rounding can leave a tiny negative
+        chances[:, 0] = 0
+        return chances / np.maximum(chances.sum(axis=1, keepdims=True), 1)
+
+
+class ExactModel(ClassModel):
+    """For uniform labels. The classes are orbits, which no label changes."""
+
+    def __init__(self, channel: Channel, field: Field) -> None:
+        super().__init__(channel)
+        treats_sets_alike = all(outcome.members is None for outcome in outcomes(channel))
+        self.orbits = orbits_of(field, treats_sets_alike)
+        self._class_sizes = self.orbits.sizes
+        erased = _erased_classes(channel, self.orbits)
+        whole_field = np.arange(len(erased)) == len(erased) - 1
+        forward, inverse = self.orbits.containment
+        self._reads = (forward @ np.array([[0, *erased[1:]], whole_field], np.float64).T).T
+        self._forward, self._inverse = _dense_if_small(forward), _dense_if_small(inverse)
+        holds = forward @ erased  # the chance that an erased symbol's set contains each class's leader
+        inside = np.flatnonzero(holds)  # its set stays within these classes
+        self._erased_holds = holds[inside]
+        self._to_holds = _dense_if_small(forward[inside])
+        self._from_holds = _dense_if_small(inverse[:, inside].tocsc())
+        # Symbols send only subsets of the channel's sets, so only those are ever added.
+        self._addends = inside[1:]
+        self._sums = SumTables([self.orbits.sums(addend) for addend in self._addends])
+
+    def reads(self) -> np.ndarray:
         return self._reads
 
     @functools.cached_property
@@ -90,25 +123,11 @@ class ExactModel(SetModel):
         total[:, -1] = np.maximum(0, (x + y - x * y)[:, 0] - total[:, :-1].sum(axis=1))
         return total
 
-    def before_meeting(self, batch: np.ndarray) -> np.ndarray:
+    def before_meeting(self, batch: np.ndarray, labels: np.ndarray | None) -> np.ndarray:
         return (self._forward @ batch.T).T
 
-    def meet(self, sets: np.ndarray, messages: np.ndarray) -> np.ndarray:
-        return sets * messages
-
-    def after_meeting(self, batch: np.ndarray) -> np.ndarray:
-        chances = np.maximum((self._inverse @ batch.T).T, 0)  # rounding can leave a tiny negative
-        chances[:, 0] = 0
-        return chances / np.maximum(chances.sum(axis=1, keepdims=True), 1)
-
-    def thinned(self, batch: np.ndarray, shares: np.ndarray) -> np.ndarray:
-        return batch * shares[:, None]
-
-    def unresolved(self, batch: np.ndarray) -> np.ndarray:
-        return batch.sum(axis=1)
-
-    def shapes(self, batch: np.ndarray) -> np.ndarray:
-        return batch
+    def after_meeting(self, batch: np.ndarray, labels: np.ndarray | None) -> np.ndarray:
+        return self._cleaned((self._inverse @ batch.T).T)
 
 
 def _erased_classes(channel: Channel, orbits: Orbits) -> np.ndarray:
@@ -123,13 +142,13 @@ def _erased_classes(channel: Channel, orbits: Orbits) -> np.ndarray:
     return chances
 
 
-class _SumTables:
+class SumTables:
     """The tables of sums with all the addends, in one pattern, so that mixing them by a shape is a single product."""
 
-    def __init__(self, orbits: Orbits, addends: np.ndarray) -> None:
-        classes = len(orbits.counts)
-        tables = [orbits.sums(addend).tocoo() for addend in addends]
-        self._is_dense = classes**2 * len(addends) <= _DENSE_CELLS
+    def __init__(self, sums: list[sparse.csr_array]) -> None:
+        classes = sums[0].shape[0]
+        tables = [each.tocoo() for each in sums]
+        self._is_dense = classes**2 * len(tables) <= _DENSE_CELLS
         if self._is_dense:
             self._entries = np.stack([table.toarray() for table in tables], axis=-1)
             return

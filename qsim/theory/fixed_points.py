@@ -23,6 +23,7 @@ _SAMPLED_PATIENCE, _SAMPLED_STALL, _STALL = 1500, 100, 3  # steps in all; and wi
 _FIRST_DROP, _DROP_GROWTH = 1e-3, 8  # of the steps down from a threshold that plain iteration does not confirm
 _FIT_PLACES, _FIT_STEPS = 9, 15  # for the place of a sampled minimum
 _REPEATS, _REPEAT_STEPS = 12, 25  # for its height
+_REFITS = 100
 
 
 class Curve:
@@ -138,6 +139,12 @@ def _sampled_minimum(curve: Curve, low: float, high: float) -> tuple[float, floa
     """Finds the place by a fit, and then measures there afresh: the least of noisy values would be biased low."""
     places, fine = np.linspace(high, low, _FIT_PLACES), np.linspace(low, high, 201)
     values = np.minimum([curve.eps(x, steps=_FIT_STEPS) for x in places], _CEILING)
-    x = fine[np.polynomial.Polynomial.fit(places, values, 3)(fine).argmin()]
-    repeats = np.minimum([curve.eps(x, steps=_REPEAT_STEPS) for _ in range(_REPEATS)], _CEILING)
-    return float(repeats.mean()), float(repeats.std(ddof=1)) / math.sqrt(_REPEATS)
+    fit = np.polynomial.Polynomial.fit(places, values, 3)(fine)
+    repeats = np.minimum([curve.eps(fine[fit.argmin()], steps=_REPEAT_STEPS) for _ in range(_REPEATS)], _CEILING)
+    # Where the curve is flat, the fit may miss its lowest place. Fits to the same kind of noise show by how much.
+    noise = repeats.std(ddof=1) * math.sqrt(_REPEAT_STEPS / _FIT_STEPS)
+    jitters = np.random.default_rng(0).normal(0, noise, (_REFITS, _FIT_PLACES))
+    refits = np.array([np.polynomial.Polynomial.fit(places, values + each, 3)(fine) for each in jitters])
+    misses = refits[:, fit.argmin()] - refits.min(axis=1)
+    variance = repeats.var(ddof=1) / _REPEATS + np.mean(misses**2)
+    return float(repeats.mean() - misses.mean()), math.sqrt(variance)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qsim.model.ensemble import Ensemble, node_shares
-from qsim.theory.recursion import Model, channel_sizes
+from qsim.theory.recursion import Model
 
 GRID = np.concatenate([np.linspace(1, 0.08, 24), np.geomspace(0.06, 2e-4, 12)])
 
@@ -89,12 +89,11 @@ class MixtureFlow(Flow):
         return after._replace(eps=x / after.x, x=x) if after.x else State(math.inf, x, self._erased, after.to_symbols)
 
     def stability_limit(self) -> float:
-        """eps(x) as x goes to 0: 1 / (lambda_2 rho'(1) p), where a set holds a given value with chance p."""
-        lam, sizes = dict(self._ensemble.lam), channel_sizes(self.model.channel)
+        """eps(x) as x goes to 0: 1 / (lambda_2 rho'(1) p), where p is the model's `survival`."""
         if self.why_hopeless():
             return 0.0
-        growth = lam.get(2, 0.0) * sum(share * (degree - 1) for degree, share in self._ensemble.rho)
-        growth *= float(sizes @ np.arange(len(sizes))) / (len(sizes) - 1)
+        branching = dict(self._ensemble.lam).get(2, 0.0) * sum(share * (d - 1) for d, share in self._ensemble.rho)
+        growth = branching * self.model.survival() if branching else 0.0
         return 1 / growth if growth else math.inf
 
     def why_hopeless(self) -> str | None:

@@ -1,12 +1,20 @@
 """The models of density evolution by name, and which of them apply."""
 
-from qsim.model.channel import QPEC, Channel
+import functools
+import math
+from collections import Counter
+
+from qsim.model.channel import QPEC, Channel, outcomes
 from qsim.model.field import Field
-from qsim.model.protograph import AnyEnsemble, Protograph
+from qsim.model.labels import is_uniform, require_in_field
+from qsim.model.protograph import AnyEnsemble, Protograph, overall_shares
+from qsim.model.shares import Shares
 from qsim.support.errors import one_of, seed_number
+from qsim.theory.arising import MAX_SETS, ArisingSets, arising_sets
 from qsim.theory.edge_types import TypedFlow, edge_types
 from qsim.theory.exact import ExactModel
 from qsim.theory.flows import Flow, MixtureFlow
+from qsim.theory.labelled import LabelledModel
 from qsim.theory.orbits import MAX_EXACT_Q
 from qsim.theory.recursion import ModelError, SetModel
 from qsim.theory.size_models import EnumeratedModel, FormulaModel
@@ -16,20 +24,60 @@ MODELS = ("exact", "sampled", *SIZE_MODELS)
 POPULATION, _LEAST_POPULATION = 20_000, 1000  # sampled sets: in all, and for each type of edge
 
 
-def model_name(channel: Channel, name: str | None, ensemble: AnyEnsemble | None = None) -> str:
-    """The checked name; by default `exact`, or `sampled` for a field too large for it."""
-    default = "exact" if channel.q <= MAX_EXACT_Q else "sampled"
+@functools.lru_cache(maxsize=64)
+def labels_matter(channel: Channel, field: Field) -> bool:
+    """False if multiplying an erased symbol's set by a constant never changes its distribution, as on the QPEC."""
+    shares: Counter[frozenset[int]] = Counter()
+    for way in outcomes(channel):
+        if way.members is not None:
+            shares[frozenset(way.members)] += way.share  # type: ignore[assignment]
+    return any(
+        not math.isclose(share, shares[frozenset(products[x] for x in members)])
+        for products in field.mul[2:].tolist()
+        for members, share in shares.items()
+    )
+
+
+def heeded_shares(ensemble: AnyEnsemble, channel: Channel, field: Field) -> Shares | None:
+    """The shares of the ensemble's labels; None if it evolves as with uniform ones."""
+    shares = overall_shares(ensemble)
+    if shares is None:
+        return None
+    require_in_field(shares[-1][0], field.q)
+    is_like_uniform = ensemble.label_shares is not None and is_uniform(shares, field.q)
+    return shares if labels_matter(channel, field) and not is_like_uniform else None
+
+
+def sets_of(ensemble: AnyEnsemble, channel: Channel, field: Field, shares: Shares) -> ArisingSets | None:
+    is_punctured = isinstance(ensemble, Protograph) and bool(ensemble.punctured)
+    return arising_sets(channel, field, tuple(label for label, _ in shares), is_punctured)
+
+
+def model_name(channel: Channel, name: str | None, ensemble: AnyEnsemble, poly: int | None) -> str:
+    """The checked name; by default `exact`, or `sampled` where too many sets arise for it."""
+    default = "sampled" if why_not(channel, "exact", ensemble, poly) else "exact"
     name = one_of("the model", name or default, MODELS)
-    if reason := why_not(channel, name, ensemble):
+    if reason := why_not(channel, name, ensemble, poly):
         raise ModelError(f"the {name} model {reason}; use the {default} model")
     return name
 
 
-def why_not(channel: Channel, name: str, ensemble: AnyEnsemble | None = None) -> str | None:
+def why_not(channel: Channel, name: str, ensemble: AnyEnsemble, poly: int | None) -> str | None:
+    field = Field(channel.q, poly)
+    shares = heeded_shares(ensemble, channel, field)
+    if name in SIZE_MODELS and shares is not None:
+        return f"knows only the sizes of sets, and chosen labels matter on the {channel.kind} channel"
     if name in SIZE_MODELS and isinstance(ensemble, Protograph):
         return "describes only degree distributions, not protographs"
     if name in SIZE_MODELS and not isinstance(channel, QPEC):
         return f"describes only the QPEC, not the {channel.kind} channel"
+    if name == "exact" and shares is not None:
+        is_few = sets_of(ensemble, channel, field, shares) is not None
+        return (
+            None
+            if is_few
+            else f"follows up to {MAX_SETS:,} sets and q = 64, and these labels on this channel pass that"
+        )
     if name in ("exact", "enumerated") and channel.q > MAX_EXACT_Q:
         return f"reaches q = {MAX_EXACT_Q}, not {channel.q}"
     return None
@@ -41,18 +89,24 @@ def build_flow(
     """`effort` multiplies the sampled model's population."""
     field, seed = Field(channel.q, poly), seed_number(seed)
     if isinstance(ensemble, Protograph):
-        types = edge_types(ensemble)
+        is_labelled = ensemble.labels is not None and labels_matter(channel, field)
+        types = edge_types(ensemble, is_labelled)
         population = effort * max(_LEAST_POPULATION, min(POPULATION, 3 * POPULATION // len(types.row)))
-        return TypedFlow(_set_model(name, channel, field, seed, population), types)
+        return TypedFlow(set_model(name, ensemble, channel, field, seed, population), types)
     if name not in SIZE_MODELS:
-        return MixtureFlow(_set_model(name, channel, field, seed, effort * POPULATION), ensemble)
+        return MixtureFlow(set_model(name, ensemble, channel, field, seed, effort * POPULATION), ensemble)
     model = EnumeratedModel(channel) if name == "enumerated" else FormulaModel(channel, name, ensemble.rho[-1][0] - 1)
     return MixtureFlow(model, ensemble)
 
 
-def _set_model(name: str, channel: Channel, field: Field, seed: int, population: int) -> SetModel:
-    if name == "exact":
-        return ExactModel(channel, field)
-    from qsim.theory.sampled import SampledModel  # only this model needs Numba, which is slow to import
+def set_model(name: str, ensemble: AnyEnsemble, channel: Channel, field: Field, seed: int, population: int) -> SetModel:
+    shares = heeded_shares(ensemble, channel, field)
+    if name == "sampled":
+        from qsim.theory.sampled import SampledModel  # it needs Numba, which is slow to import
 
-    return SampledModel(channel, field, seed, population)
+        return SampledModel(channel, field, seed, population, shares)
+    if shares is None:
+        return ExactModel(channel, field)
+    sets = sets_of(ensemble, channel, field, shares)
+    assert sets is not None, "model_name refuses that"
+    return LabelledModel(channel, field, sets, shares)

@@ -74,9 +74,6 @@ class Orbits:
         """The chances of the classes, for a set that has size m with chance `sizes[m - 1]` and is otherwise uniform."""
         return sizes[self.sizes - 1] * self.counts / np.bincount(self.sizes, self.counts)[self.sizes]
 
-    def to_sizes(self, chances: np.ndarray) -> np.ndarray:
-        return np.bincount(self.sizes - 1, chances, self.field.q)
-
 
 @functools.lru_cache(maxsize=8)
 def orbits_of(field: Field, all_bijections: bool) -> Orbits:

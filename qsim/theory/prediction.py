@@ -27,18 +27,18 @@ class Prediction(NamedTuple):
 
 
 def _threshold(ensemble: AnyEnsemble, channel: Channel, poly: int) -> float:
-    return threshold_of(model_name(channel, None), ensemble, channel, poly, 0)[0]
+    return threshold_of(model_name(channel, None, ensemble, poly), ensemble, channel, poly, 0)[0]
 
 
 def waterfall_of(code: Code, channel: Channel) -> float:
     """The threshold or, where none above 0 is predicted, a guess from capacity."""
-    predicted = 0.0 if why_no_prediction(code) else _threshold(ensemble_of(code), channel, code.field.poly)
+    predicted = 0.0 if why_no_prediction(code) else _threshold(ensemble_of(code, channel), channel, code.field.poly)
     return predicted if predicted > _LEAST_THRESHOLD else _USUAL_SHARE * channel.capacity_limit(code.design_rate)
 
 
 def predict(ensemble: AnyEnsemble, channel: Channel, poly: int) -> Prediction:
     """Walks down the curve of fixed points. The decoder stops at the highest one, so only new lows count."""
-    flow = build_flow(model_name(channel, None), ensemble, channel, poly)
+    flow = build_flow(model_name(channel, None, ensemble, poly), ensemble, channel, poly)
     count = _SAMPLED_POINTS if flow.model.noisy else _CURVE_POINTS
     if isinstance(ensemble, Protograph):
         count //= 3

@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from qsim.model.channel import Channel, outcomes
+from qsim.model.field import Field
 from qsim.model.shares import Shares
 from qsim.support.errors import InputError
 
@@ -43,6 +44,11 @@ class Model(ABC):
     def sizes(self, shape: Shape) -> np.ndarray:
         """The chance of each size from 1 to q."""
 
+    def survival(self) -> float:
+        """The factor by which a wrong value's chance falls at each erased symbol along a path of degree 2."""
+        sizes = channel_sizes(self.channel)
+        return float(sizes @ np.arange(len(sizes))) / (len(sizes) - 1)
+
     def first_shape(self) -> tuple[float, Shape]:
         return self.intersect(None, np.ones(1))
 
@@ -72,8 +78,8 @@ class SetModel(Model):
     """
 
     @abstractmethod
-    def erased_and_whole(self) -> np.ndarray:
-        """An erased symbol's set, and the whole field."""
+    def reads(self) -> np.ndarray:
+        """An erased symbol's set, and the whole field, in the form that `meet` takes."""
 
     @abstractmethod
     def plus(self, sums: np.ndarray, messages: np.ndarray) -> np.ndarray: ...
@@ -82,11 +88,13 @@ class SetModel(Model):
     def meet(self, sets: np.ndarray, messages: np.ndarray) -> np.ndarray:
         """The intersection, of operands in the form that `before_meeting` gives."""
 
-    def before_meeting(self, batch: np.ndarray) -> np.ndarray:
-        return batch
+    @abstractmethod
+    def before_meeting(self, batch: np.ndarray, labels: np.ndarray | None) -> np.ndarray:
+        """What symbols hear from these sums over edges with these labels; with None, labels in the model's shares."""
 
-    def after_meeting(self, batch: np.ndarray) -> np.ndarray:
-        return batch
+    @abstractmethod
+    def after_meeting(self, batch: np.ndarray, labels: np.ndarray | None) -> np.ndarray:
+        """The messages that symbols with these sets send, likewise."""
 
     @abstractmethod
     def thinned(self, batch: np.ndarray, shares: np.ndarray) -> np.ndarray:
@@ -125,6 +133,22 @@ def channel_sizes(channel: Channel) -> np.ndarray:
     """The chance of each size of an erased symbol's set, from 1 to q."""
     ways = outcomes(channel)
     return np.bincount([way.size - 1 for way in ways], [way.share for way in ways], channel.q)
+
+
+def survival_with_labels(channel: Channel, field: Field, shares: Shares) -> float:
+    """`Model.survival` for chosen labels: the spectral radius of the step from one symbol's value to the next's."""
+    holds = np.zeros(field.q)
+    for way in outcomes(channel):
+        if way.members is None:
+            holds += way.share * (way.size - 1) / (field.q - 1)
+        else:
+            holds[list(way.members)] += way.share
+    terms = np.zeros((field.q, field.q))  # [value, its term in a check]
+    for label, share in shares:
+        terms[np.arange(field.q), field.mul[label]] += share
+    # The step is diag(holds) T N T', with N the negation. It has the eigenvalues of this symmetric matrix.
+    weighted = (np.sqrt(holds)[:, None] * terms)[1:]
+    return float(np.abs(np.linalg.eigvalsh(weighted[:, field.neg] @ weighted.T)).max())
 
 
 def unresolved_part(chances: np.ndarray) -> tuple[float, np.ndarray]:

@@ -4,14 +4,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qsim.kernels.evolution.sampling import add_messages, add_pairs, intersect_messages, intersect_pairs
+from qsim.kernels.evolution.sampling import add_messages, add_pairs, intersect_messages, intersect_pairs, scale_sets
 from qsim.kernels.streams import seeded_state
 from qsim.kernels.tables import arithmetic, mask_noise
 from qsim.model.channel import Channel
 from qsim.model.field import Field
 from qsim.model.masks import aligned_zeros, mask_words, pack
+from qsim.model.shares import Shares, apportioned
 from qsim.support.jit import Alphabet
-from qsim.theory.recursion import SetModel
+from qsim.theory.recursion import SetModel, survival_with_labels
+
+_LABEL_SLOTS = 2**16  # labels are drawn from a list this long, so their shares are good to 1e-5
 
 
 class SampledModel(SetModel):
@@ -19,10 +22,18 @@ class SampledModel(SetModel):
 
     noisy = True
 
-    def __init__(self, channel: Channel, field: Field, seed: int, population: int) -> None:
+    def __init__(
+        self, channel: Channel, field: Field, seed: int, population: int, shares: Shares | None = None
+    ) -> None:
         super().__init__(channel)
         self.population = population
-        self._field = Alphabet(field.q), arithmetic(field)
+        self._field = field
+        self._tables = Alphabet(field.q), arithmetic(field)
+        self._shares = shares
+        # A set is multiplied by a label on its way to a check, and by minus its inverse on the way back.
+        self._labels = (np.arange(1, field.q) if shares is None else apportioned(shares, _LABEL_SLOTS)).astype(np.uint8)
+        self._way_back = field.neg[field.inv]
+        self._returns = self._labels if shares is None else self._way_back[self._labels]
         self._stream, self._rng = seeded_state("population", seed), np.random.default_rng(seed)
         self._row = np.dtype([("share", np.float64), ("sets", np.uint64, (population, mask_words(field.q)))])
 
@@ -34,13 +45,14 @@ class SampledModel(SetModel):
 
     def add(self, shape: np.ndarray, counts: np.ndarray) -> np.ndarray:
         drawn, out = self._draw(counts)
-        add_messages(*self._field, shape, drawn, self._stream, out)
+        add_messages(*self._tables, shape, self._labels, drawn, self._stream, out)
         return out
 
     def intersect(self, shape: np.ndarray | None, counts: np.ndarray) -> tuple[float, np.ndarray]:
         drawn, out = self._draw(counts)
         noise = mask_noise(self.channel, 1.0)
-        kept = intersect_messages(*self._field, noise, out if shape is None else shape, drawn, self._stream, out)
+        heard = out if shape is None else shape
+        kept = intersect_messages(*self._tables, noise, heard, self._returns, drawn, self._stream, out)
         if not kept:
             out[0, 0] = 0b11  # nothing is left unresolved, but a population must never be empty
         return kept / self.population, out[: max(kept, 1)]
@@ -49,7 +61,12 @@ class SampledModel(SetModel):
         sizes = np.bitwise_count(shape).sum(axis=1, dtype=np.int64)
         return np.bincount(sizes - 1, minlength=self.channel.q) / len(shape)
 
-    def erased_and_whole(self) -> np.ndarray:
+    def survival(self) -> float:
+        if self._shares is None:
+            return super().survival()
+        return survival_with_labels(self.channel, self._field, self._shares)
+
+    def reads(self) -> np.ndarray:
         stays, sets = self.first_shape()
         batch = np.zeros(2, self._row)
         batch["share"] = stays, 1
@@ -61,7 +78,9 @@ class SampledModel(SetModel):
         sets, batch = aligned_zeros(3, *first["sets"].shape), np.zeros(len(first), self._row)
         sets[0], sets[1] = first["sets"], second["sets"]
         shares = np.array([first["share"], second["share"], batch["share"]])
-        kernel(*self._field, shares, sets, self._stream)
+        # A uniform label may as well be drawn at each use, which lowers the noise. Any other is already applied.
+        factors = self._labels if self._shares is None else np.ones(1, np.uint8)
+        kernel(*self._tables, shares, sets, factors, self._stream)
         batch["share"], batch["sets"] = shares[2], sets[2]
         return batch
 
@@ -70,6 +89,24 @@ class SampledModel(SetModel):
 
     def meet(self, sets: np.ndarray, messages: np.ndarray) -> np.ndarray:
         return self._combined(intersect_pairs, sets, messages)
+
+    def before_meeting(self, batch: np.ndarray, labels: np.ndarray | None) -> np.ndarray:
+        return self._scaled(batch, labels, self._way_back)
+
+    def after_meeting(self, batch: np.ndarray, labels: np.ndarray | None) -> np.ndarray:
+        return self._scaled(batch, labels, np.arange(self.channel.q, dtype=np.uint8))
+
+    def _scaled(self, batch: np.ndarray, labels: np.ndarray | None, factor_of: np.ndarray) -> np.ndarray:
+        if self._shares is None:
+            return batch
+        count = len(batch) * self.population
+        each_label = self._rng.choice(self._labels, count) if labels is None else labels.repeat(self.population)
+        sets = aligned_zeros(count, mask_words(self.channel.q))
+        sets[:] = batch["sets"].reshape(sets.shape)
+        scale_sets(*self._tables, sets, factor_of[each_label])
+        scaled = batch.copy()
+        scaled["sets"] = sets.reshape(batch["sets"].shape)
+        return scaled
 
     def thinned(self, batch: np.ndarray, shares: np.ndarray) -> np.ndarray:
         batch = batch.copy()

@@ -8,14 +8,37 @@ from qsim.model.channel import Channel
 from qsim.model.code import Code
 from qsim.model.ensemble import MAX_DEGREE, Ensemble, edge_shares
 from qsim.model.partition import protograph_of
-from qsim.model.protograph import AnyEnsemble, Protograph
+from qsim.model.protograph import AnyEnsemble, Protograph, overall_shares, with_label_shares
 from qsim.support.errors import InputError
+from qsim.theory.models import labels_matter
+from qsim.theory.own_labels import with_own_labels
 
 # A staircase code ends in one symbol of degree 1. One, or this share, does not move the waterfall, and is left out.
 _STRAY_SYMBOLS = 0.005
 
 
-def ensemble_of(code: Code) -> AnyEnsemble:
+def ensemble_of(code: Code, channel: Channel) -> AnyEnsemble:
+    """With the code's own labels, if they matter on this channel."""
+    graphs = _graphs_like(code)
+    return with_own_labels(graphs, code) if labels_matter(channel, code.field) else with_label_shares(graphs, None)
+
+
+def has_chosen_labels(code: Code, channel: Channel) -> bool:
+    """Whether they are not uniform, and that matters on this channel."""
+    if not labels_matter(channel, code.field):
+        return False
+    graphs = Ensemble.regular(2, 2) if why_no_prediction(code) else _graphs_like(code)  # any will do to hold labels
+    return overall_shares(with_own_labels(graphs, code)) is not None
+
+
+def labels_used(ensemble: AnyEnsemble) -> str:
+    """For the output: which of a given matrix's labels `ensemble_of` took."""
+    if isinstance(ensemble, Protograph) and ensemble.labels is not None:
+        return "each circulant's"
+    return "uniform" if ensemble.label_shares is None else "their shares"
+
+
+def _graphs_like(code: Code) -> AnyEnsemble:
     """The one that the code was drawn from, or else its protograph, or else its degree profile."""
     return drawn_from(code) or _found_in(code)
 
@@ -46,7 +69,7 @@ def _found_in(code: Code) -> AnyEnsemble:
 
 def why_no_prediction(code: Code) -> str | None:
     try:
-        ensemble_of(code)
+        _graphs_like(code)
     except InputError as error:
         return str(error)
     return None
@@ -61,4 +84,4 @@ def ensemble_and_poly(given: AnyEnsemble | Code, channel: Channel, poly: int | N
         )
     if reason := why_no_prediction(given):
         raise InputError(f"density evolution predicts nothing for {given.name}, since {reason}")
-    return ensemble_of(given), given.field.poly
+    return ensemble_of(given, channel), given.field.poly

@@ -101,4 +101,4 @@ def _enumerated(field: Field, sizes: list[int]) -> np.ndarray:
     total, *terms = (orbits.of_sizes(np.eye(field.q)[size - 1]) for size in sizes)
     for term in terms:
         total = completed(np.sum([term[k] * (orbits.sums(k) @ total) for k in np.flatnonzero(term).tolist()], axis=0))
-    return orbits.to_sizes(total)
+    return np.bincount(orbits.sizes - 1, total, field.q)

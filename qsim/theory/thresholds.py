@@ -84,7 +84,7 @@ def threshold(
     0.5986
     """
     ensemble, poly = ensemble_and_poly(ensemble, channel, poly)
-    name = model_name(channel, model, ensemble)
+    name = model_name(channel, model, ensemble, poly)
     require_positive_rate(ensemble)
     seed = seed_number(seed)
     poly = Field(channel.q, poly).poly

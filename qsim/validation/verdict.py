@@ -148,7 +148,7 @@ def scaling_holds(ensemble: AnyEnsemble, channel: Channel, poly: int | None = No
     """The law needs one clear bottleneck. Stability, a chain, or a design with many bottlenecks alike, gives none."""
     if getattr(ensemble, "positions", None):
         return False
-    flow = build_flow(model_name(channel, None), ensemble, channel, poly)
+    flow = build_flow(model_name(channel, None, ensemble, poly), ensemble, channel, poly)
     curve = Curve(flow)
     grid = flow.grid
     values = np.array([*(curve.eps(x, flow.rough_tolerance) for x in grid), flow.stability_limit()])

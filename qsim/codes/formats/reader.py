@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from qsim.codes.formats.matrix import Matrix, Note
 from qsim.codes.formats.recognition import parse
 from qsim.model.code import MAX_NODES, Code, code_from_entries
 from qsim.model.field import Field
+from qsim.model.labels import checked_label_shares, labels_suffix
 from qsim.support.errors import InputError, first_true, log, one_of, whole_number
 from qsim.support.files import PathLike, naming, read_bytes
 
@@ -32,6 +33,7 @@ def read_code(
     read_as: str | None = None,
     punctured: ArrayLike = (),
     array: str | Sequence[str] | None = None,
+    label_shares: Mapping[int, float] | Iterable[tuple[int, float]] | str | None = None,
 ) -> Code:
     """Read a parity-check matrix. The format is recognised from the content, and logged.
 
@@ -39,7 +41,7 @@ def read_code(
     ----------
     path : path
     q : int, optional
-        The field size, where the format does not carry it. A binary matrix then gets uniformly random nonzero labels.
+        The field size, where the format does not carry it. A binary matrix then gets random nonzero labels.
     poly : int, optional
         The field's polynomial, as base-p digits. By default that of `Field`.
     labels : {"value", "exponent"}, optional
@@ -55,6 +57,8 @@ def read_code(
         Symbols to puncture beside those that the file marks, counted from 0.
     array : str or pair of str, optional
         Which of the file's named arrays is the matrix; or which two are the tables of symbols and of labels.
+    label_shares : dict of int to float, or str, optional
+        The chance of each label that a binary matrix gets; by default uniform.
 
     Returns
     -------
@@ -68,6 +72,7 @@ def read_code(
     <Code 'base.txt': n = 12, m = 6, GF(2)>
     """
     hints = _checked_hints(Path(path).name, q, poly, labels, lift, read_as, punctured, array)
+    shares = checked_label_shares(label_shares)
     with naming(path):
         matrix = parse(read_bytes(path), hints)
         _refuse_shifts(matrix)
@@ -78,13 +83,16 @@ def read_code(
         elif matrix.may_be_transposed and matrix.m > matrix.n:
             _transpose(matrix, hints.name)
         code, how = _as_code(matrix, hints.name, q, poly, labels)
+        if shares is not None and (code.q > 2 or (q or 2) == 2):
+            cause = "it has labels of its own" if code.q > 2 else "it is binary, and no larger field is given with --q"
+            raise InputError(f"--label-shares has nothing to act on, since {cause}")
     if hints.punctured:
         code = code.with_punctured(punctured)
     if matrix.note is None:
         _warn_of_odd_shape(code)
     if q is not None and q > code.q:
-        code = code.with_random_labels(q, poly=poly, seed=seed)
-        how = f", random labels from seed {seed}"
+        code = code.with_random_labels(q, poly=poly, seed=seed, label_shares=shares)
+        how = f", random{labels_suffix(shares) or ' labels'} from seed {seed}"
     cut = f", {len(code.punctured)} punctured" if len(code.punctured) else ""
     log.info(f"{code.name}: {matrix.dialect}, n = {code.n}{cut}, m = {code.m}, GF({code.q}){how}")
     return code

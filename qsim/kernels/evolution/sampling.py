@@ -6,14 +6,16 @@ from qsim.kernels.llvm.vector import Mask, Pointer, count_bits, field_size, flat
 from qsim.kernels.masked.sets import draw_set, is_zero, relabelled, sumset
 from qsim.kernels.streams import random_below
 from qsim.kernels.tables import Arithmetic, Noise
-from qsim.support.jit import Alphabet, entry, inlined
+from qsim.support.jit import Alphabet, entry, inlined, int64
 
 
 @inlined
-def _message(alphabet: Alphabet, field: Arithmetic, population: np.ndarray, state: Pointer) -> Mask:
-    """A random member, as it arrives over an edge with a random label."""
+def _message(
+    alphabet: Alphabet, field: Arithmetic, population: np.ndarray, factors: np.ndarray, state: Pointer
+) -> Mask:
+    """A random member, as it arrives over an edge: times a random one of the factors."""
     member = masks_of(alphabet, population)[random_below(state, len(population))]
-    return relabelled(alphabet, field, member, 1 + random_below(state, field_size(alphabet) - 1))
+    return relabelled(alphabet, field, member, int64(factors[random_below(state, len(factors))]))
 
 
 @entry
@@ -21,17 +23,18 @@ def add_messages(
     alphabet: Alphabet,
     field: Arithmetic,
     population: np.ndarray,
+    factors: np.ndarray,
     counts: np.ndarray,
     stream: np.ndarray,
     out: np.ndarray,
 ) -> None:
     """`out[k]` is the sumset of `counts[k]` messages, at least one."""
     for k in range(len(out)):
-        total = _message(alphabet, field, population, flat(stream))
+        total = _message(alphabet, field, population, factors, flat(stream))
         for _ in range(counts[k] - 1):
             if count_bits(total) == field_size(alphabet):
                 break
-            total = sumset(alphabet, total, _message(alphabet, field, population, flat(stream)))
+            total = sumset(alphabet, total, _message(alphabet, field, population, factors, flat(stream)))
         masks_of(alphabet, out)[k] = total
 
 
@@ -41,6 +44,7 @@ def intersect_messages(
     field: Arithmetic,
     noise: Noise,
     population: np.ndarray,
+    factors: np.ndarray,
     counts: np.ndarray,
     stream: np.ndarray,
     out: np.ndarray,
@@ -52,14 +56,16 @@ def intersect_messages(
         for _ in range(counts[k]):
             if is_zero(alphabet, common):
                 break
-            common &= _message(alphabet, field, population, flat(stream))
+            common &= _message(alphabet, field, population, factors, flat(stream))
         masks_of(alphabet, out)[kept] = common
         kept += not is_zero(alphabet, common)
     return kept
 
 
 @entry
-def add_pairs(alphabet: Alphabet, field: Arithmetic, shares: np.ndarray, sets: np.ndarray, stream: np.ndarray) -> None:
+def add_pairs(
+    alphabet: Alphabet, field: Arithmetic, shares: np.ndarray, sets: np.ndarray, factors: np.ndarray, stream: np.ndarray
+) -> None:
     """Row by row, sets 2 become sets 0 plus messages from sets 1. Each is unresolved with the chance in `shares`."""
     state, count = flat(stream), sets.shape[2]
     for row in range(sets.shape[1]):
@@ -73,13 +79,13 @@ def add_pairs(alphabet: Alphabet, field: Arithmetic, shares: np.ndarray, sets: n
             level = (k + offset) / count * either  # evenly over: only the first, both, only the second
             out[k] = own[random_below(state, count)]
             if level >= x * (1 - y):
-                message = _message(alphabet, field, sets[1, row], state)
+                message = _message(alphabet, field, sets[1, row], factors, state)
                 out[k] = sumset(alphabet, out[k], message) if level < x else message
 
 
 @entry
 def intersect_pairs(
-    alphabet: Alphabet, field: Arithmetic, shares: np.ndarray, sets: np.ndarray, stream: np.ndarray
+    alphabet: Alphabet, field: Arithmetic, shares: np.ndarray, sets: np.ndarray, factors: np.ndarray, stream: np.ndarray
 ) -> None:
     """The same for intersections. Those that stay unresolved are repeated to fill the row."""
     state, count = flat(stream), sets.shape[2]
@@ -89,9 +95,17 @@ def intersect_pairs(
         kept = 0
         if both > 0:
             for k in range(count):
-                out[kept] = own[k] & _message(alphabet, field, sets[1, row], state)
+                out[kept] = own[k] & _message(alphabet, field, sets[1, row], factors, state)
                 kept += not is_zero(alphabet, out[kept])
         shares[2, row] = both * kept / count
         if kept:
             for k in range(kept, count):
                 out[k] = out[random_below(state, kept)]
+
+
+@entry
+def scale_sets(alphabet: Alphabet, field: Arithmetic, sets: np.ndarray, factors: np.ndarray) -> None:
+    """Multiplies each set by its factor, in place."""
+    masks = masks_of(alphabet, sets)
+    for k in range(len(sets)):
+        masks[k] = relabelled(alphabet, field, masks[k], int64(factors[k]))

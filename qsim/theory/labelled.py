@@ -1,0 +1,76 @@
+"""Exact density evolution with chosen labels, which leave no symmetry among the sets."""
+
+from __future__ import annotations
+
+import copy
+
+import numpy as np
+
+from qsim.model.channel import Channel, outcomes
+from qsim.model.field import Field
+from qsim.model.labels import label_chances
+from qsim.model.shares import Shares
+from qsim.theory.arising import ArisingSets, is_subset, read_masks
+from qsim.theory.exact import ClassModel, SumTables
+from qsim.theory.recursion import survival_with_labels
+
+
+class LabelledModel(ClassModel):
+    """Each set that can arise is a class of its own. The shares' labels must be among those of `sets`."""
+
+    def __init__(self, channel: Channel, field: Field, sets: ArisingSets, shares: Shares) -> None:
+        super().__init__(channel)
+        self.sets = sets
+        self._field = field
+        self._class_sizes = sets.sizes
+        self._addends = sets.addends
+        self._sums = SumTables([sets.sums(addend) for addend in sets.addends])
+        chances = [way.share for way in outcomes(channel)]
+        self._erased_holds = is_subset(sets.own, read_masks(channel)) @ chances
+        self._take(shares)
+
+    def with_shares(self, shares: Shares) -> LabelledModel:
+        """Far quicker than a new model."""
+        other = copy.copy(self)
+        other._take(shares)
+        return other
+
+    def _take(self, shares: Shares) -> None:
+        self._shares = shares
+        chances = label_chances(shares, self._field.q)[list(self.sets.labels)]
+        self._to_holds = np.tensordot(chances, self.sets.allowed, 1)
+        sending = np.zeros((len(self.sets.masks), len(self.sets.own)))
+        for chance, sent in zip(chances, self.sets.sent, strict=True):
+            sending[sent, np.arange(len(sent))] += chance
+        self._from_holds = sending @ self.sets.moebius
+
+    def survival(self) -> float:
+        return survival_with_labels(self.channel, self._field, self._shares)
+
+    def reads(self) -> np.ndarray:
+        holds = np.array([self._erased_holds, np.ones(len(self._erased_holds))])
+        holds[:, 0] = 0  # every set holds {0}, which is never asked
+        return holds
+
+    def plus(self, sums: np.ndarray, messages: np.ndarray) -> np.ndarray:
+        from qsim.kernels.evolution.tabled import add_distributions  # Numba is slow to import
+
+        total = np.empty_like(sums)
+        add_distributions(self.sets.totals, self._addends, sums, messages, total)
+        return total
+
+    def before_meeting(self, batch: np.ndarray, labels: np.ndarray | None) -> np.ndarray:
+        if labels is None:
+            return batch @ self._to_holds.T
+        holds = np.empty((len(batch), len(self.sets.own)))
+        for label, allowed in zip(self.sets.labels, self.sets.allowed, strict=True):
+            holds[labels == label] = batch[labels == label] @ allowed.T
+        return holds
+
+    def after_meeting(self, batch: np.ndarray, labels: np.ndarray | None) -> np.ndarray:
+        if labels is None:
+            return self._cleaned(batch @ self._from_holds.T)
+        chances = np.zeros((len(batch), len(self.sets.masks)))
+        sent = self.sets.sent[np.searchsorted(self.sets.labels, labels)]
+        np.put_along_axis(chances, sent, batch @ self.sets.moebius.T, axis=1)
+        return self._cleaned(chances)
