@@ -19,6 +19,8 @@ from qsim.floors.combining.estimates import Curve
 from qsim.floors.combining.rows import floors_of
 from qsim.floors.core_list import CoreList
 from qsim.floors.cores import cores_within, with_shifts
+from qsim.floors.planning.planner import FloorPlanner
+from qsim.floors.planning.state import CurveState
 from qsim.floors.search.beam import beam_search
 from qsim.floors.search.graph import adjacency_of, is_stopping
 from qsim.floors.search.jobs import BeamJob, ExhaustiveJob, part_count
@@ -381,3 +383,15 @@ def test_a_run_ends_early_once_counting_settles_every_point():
     (floor,) = qsim.estimate_floor(HAMMING, qsim.QPEC(2, 2), 0.3, max_time=1e6)
     assert (floor.method, floor.smallest_core) == ("counted", 3)
     assert floor.fer == pytest.approx(exact_rate(HAMMING, qsim.QPEC(2, 2), 0.3), rel=0.15)
+
+
+def test_hopeless_searches_give_way_and_progress_shows_the_depth():
+    code = qsim.make_code(qsim.Ensemble.regular(4, 8), 200)
+    curve = CurveState(FloorRecord(code, qsim.QPEC(2, 2), 0), [], (1e-6,))
+    planner = FloorPlanner([curve])
+    fresh = [source.share for source in planner._sources]
+    curve.take_in([], seconds=10)
+    assert [source.share / share for source, share in zip(planner._sources, fresh, strict=True)] == [1 / 8, 1 / 8, 1]
+    job = next(job for _ in range(100) if isinstance(job := planner.next_job(1, 100), SplittingJob))
+    job.run(np.zeros(1, np.uint8))
+    assert f"at {job.visited[-1].erasures} erasures" in planner.status()[1]

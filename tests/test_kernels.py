@@ -8,7 +8,9 @@ from plain import REFERENCE, REGULAR, PlainDecoder, as_sets, ragged_code, sigmas
 
 import qsim
 from qsim.kernels.evolution.messages import message_sizes
-from qsim.kernels.simulator import Simulator, kernels_for
+from qsim.kernels.simulator import Simulator, kernels_for, screens_pairs
+from qsim.kernels.splitting.frames import SlicedFrames
+from qsim.model.channel import outcomes
 from qsim.model.masks import unpack
 
 
@@ -110,6 +112,44 @@ def test_the_auto_schedule_reaches_the_fixed_point_as_often_as_the_layered_one(q
     errors = np.count_nonzero(out.unresolved), np.count_nonzero(layered.unresolved)
     assert min(errors) > 100
     assert sigmas_apart(errors[0], 40_000, errors[1], 40_000) < 4
+
+
+PAIRED = {
+    "uniform pairs": (qsim.QPEC(8, 2), 0.6),
+    "listed pairs": (qsim.WindowChannel(16, 2), 0.72),
+    "some triples": (qsim.SetChannel(16, [((0, 1), 60), ((0, 7), 35), ((0, 1, 3), 3), ((0, 2, 4, 6), 2)]), 0.7),
+    "some random sets": (qsim.MixedChannel(8, {2: 0.96, 3: 0.02, 7: 0.02}), 0.55),
+    "all erased": (qsim.MixedChannel(64, {2: 0.96, 5: 0.04}), 1.0),
+}
+
+
+@pytest.mark.parametrize("name", PAIRED)
+def test_peeling_pairs_reaches_the_same_fixed_point_as_often(name):
+    channel, eps = PAIRED[name]
+    code = qsim.make_code(qsim.Ensemble.regular(3, 9 if eps == 1 else 12), 96, channel.q)
+    assert screens_pairs(code, channel, eps, "auto")
+    frames = 30_000 if channel.q < 64 else 5000
+    out = Simulator(code, channel, eps, "sliced", keeping=True).run(frames, 1, keep=500)
+    received = unpack(out.kept_received, code.q)
+    assert (in_small_batches(code, received).sets == unpack(out.kept_decoded, code.q)).all()
+    assert set(received.sum(axis=2).flat) - {1} == {way.size for way in outcomes(channel)}
+    assert (out.unresolved == Simulator(code, channel, eps, "sliced").run(frames, 1).unresolved).all()
+    layered = Simulator(code, channel, eps, "sliced", schedule="layered").run(frames, 2)
+    errors = np.count_nonzero(out.unresolved), np.count_nonzero(layered.unresolved)
+    assert 100 < min(errors) < 0.9 * frames
+    assert sigmas_apart(errors[0], frames, errors[1], frames) < 4
+
+
+@pytest.mark.parametrize("wide", [0.02, 0.3])
+def test_peeling_pairs_fails_on_just_the_frames_that_the_mask_kernel_does(wide):
+    """As in splitting, whose frames may have far more wide symbols than its channel."""
+    code = qsim.make_code(qsim.Ensemble.regular(3, 12), 96, 16)
+    kernel = SlicedFrames(code, qsim.QPEC(16, 2), 1, np.zeros(1, np.uint8))
+    frames = kernel.draw(qsim.MixedChannel(16, {2: 1 - wide, 3: wide}), 1024, code.n)
+    frames[:, : int(30 + 40 * wide)] = 0
+    expected = [(in_small_batches(code, lanes(block)).symbols < 0).any(axis=1) for block in frames]
+    assert 0.03 < np.mean(expected) < 0.97
+    assert (kernel.failing(frames) == np.concatenate(expected)).all()
 
 
 @pytest.mark.parametrize("q", [2, 5, 16])

@@ -11,7 +11,16 @@ from qsim.kernels.masked import decoder as masked
 from qsim.kernels.sliced import decoder as sliced
 from qsim.kernels.sliced import frames as sliced_frames
 from qsim.kernels.streams import seeded_state
-from qsim.kernels.tables import MAX_SLICED_Q, NO_LIMIT, Frames, arithmetic, graph_of, mask_noise, sliced_noise
+from qsim.kernels.tables import (
+    MAX_SLICED_Q,
+    NO_LIMIT,
+    Frames,
+    arithmetic,
+    graph_of,
+    mask_noise,
+    paired_noise,
+    sliced_noise,
+)
 from qsim.model.channel import Channel, outcomes
 from qsim.model.code import Code
 from qsim.model.ensemble import edge_shares
@@ -22,6 +31,8 @@ _MAX_PLANE_BYTES = 2**30
 # These choices change the counts that a seed gives, but not their distribution.
 _CHEAP_FIELD, _SHORT_CHECK = 32, 12  # the q up to which a full pass always pays; above it, the check degree
 _SCREEN_MARGIN = 1.2  # standard deviations of a frame's erasures, where nearly all frames must stop at the screen
+_SMALLEST_PAIRED_FIELD = 8  # in GF(4), a full pass is as quick
+_FEW_WIDE = 0.05  # of the erasures; with more, checks often hold several wide symbols, and leave them to the sumsets
 _CACHED_PLANES = 2**15
 _PEELING_HEADROOM = 0.7  # peeling helps between full passes if it alone would decode at this share of eps
 _PEELING_ITERATIONS, _PEELED = 100, 0.02  # of density evolution; and the share of the erasures that may remain
@@ -41,8 +52,19 @@ def faster_kernel(code: Code, channel: Channel, eps: float, schedule: str) -> st
     few_sets = len(outcomes(channel)) <= 4 * code.q**2
     # A full pass costs q^2 for every edge, resolved or not. In a large field it must be short, or seldom.
     cheap = code.q <= _CHEAP_FIELD or code.edges <= _SHORT_CHECK * code.m
-    cheap = cheap or (schedule == "auto" and _screening_pays(code, eps))
+    cheap = cheap or (schedule == "auto" and (_screening_pays(code, eps) or has_mostly_pairs(code, channel)))
     return "sliced" if few_sets and can_slice(code) and cheap else "mask"
+
+
+def has_mostly_pairs(code: Code, channel: Channel) -> bool:
+    """Whether peeling with pairs does nearly all that sumsets would, and at far less cost."""
+    wide = sum(way.share for way in outcomes(channel) if way.size > 2)
+    return code.field.p == 2 and code.q >= _SMALLEST_PAIRED_FIELD and wide <= _FEW_WIDE and not len(code.punctured)
+
+
+def screens_pairs(code: Code, channel: Channel, eps: float, schedule: str) -> bool:
+    """Where erasures alone can be peeled, that is cheaper still."""
+    return schedule == "auto" and has_mostly_pairs(code, channel) and not _screening_pays(code, eps)
 
 
 def _screening_pays(code: Code, eps: float) -> bool:
@@ -95,12 +117,14 @@ class Simulator:
         self._limit = NO_LIMIT if iterations is None else iterations
         self._work: tuple[Any, ...]
         if kernel == "sliced":
-            screening = schedule == "auto" and _screening_pays(code, eps)
+            pairing = screens_pairs(code, channel, eps, schedule)
+            screening = pairing or (schedule == "auto" and _screening_pays(code, eps))
             if schedule == "auto" and not screening and not _peeling_pays(code, eps):
                 schedule = "layered"
-            lanes = sliced_frames.new_lanes(code, schedule, keeping, screening)
-            self._work = sliced.workspace(code, Alphabet(code.q), schedule), lanes
-            self._noise, self._simulate = sliced_noise(channel, eps, screening), sliced_frames.simulate
+            lanes = sliced_frames.new_lanes(code, schedule, keeping, screening, pairing)
+            self._work = sliced.workspace(code, Alphabet(code.q), schedule, pairing), lanes
+            self._noise = paired_noise(channel, eps) if pairing else sliced_noise(channel, eps, screening)
+            self._simulate = sliced_frames.simulate
         else:
             self._work = (masked.workspace(code, schedule),)
             self._noise, self._simulate = mask_noise(channel, eps), masked.simulate  # type: ignore[assignment]

@@ -29,6 +29,16 @@ def random_bits(state: Pointer) -> Any:
 
 
 @inlined
+def start_stream(state: Pointer, key: np.uint64, number: int) -> None:
+    """Sets the state of the one-word stream with this key and number, by SplitMix64."""
+    for k in range(4):
+        bits = key + np.uint64(4 * number + k) * np.uint64(0x9E3779B97F4A7C15)
+        bits = (bits ^ bits >> 30) * np.uint64(0xBF58476D1CE4E5B9)
+        bits = (bits ^ bits >> 27) * np.uint64(0x94D049BB133111EB)
+        state[k] = bits ^ bits >> 31
+
+
+@inlined
 def random_below(state: Pointer, bound: int) -> int:
     """An index below `bound`, uniform to within bound / 2^64."""
     return int64(random_bits(state) % np.uint64(bound))

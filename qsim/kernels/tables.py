@@ -15,7 +15,7 @@ from qsim.model.masks import pack
 
 CERTAIN = 2**63  # probabilities are counted in units of 2^-63
 NO_LIMIT = 2**62
-MAX_SLICED_Q, MAX_TABLED_Q = 64, 16
+MAX_SLICED_Q, MAX_SLICED_BITS, MAX_TABLED_Q = 64, 6, 16
 COUNTER_BITS = 5  # at most (MAX_SLICED_Q - 1) / 2 elements are toggled
 # So many bits settle a comparison in all 512 frames 7 times in 8, which keeps the branch after them predictable.
 EAGER_BITS = 12
@@ -30,6 +30,15 @@ class Arithmetic(NamedTuple):
     singletons: np.ndarray  # the mask of {x}
     plane_order: np.ndarray  # [label, y]: where the plane of y / label starts, in 64-bit words
     scaled: np.ndarray  # [label, low or high byte, byte]: that byte of a mask times the label, up to MAX_TABLED_Q
+
+
+class BitTables(NamedTuple):
+    """GF(2^s), with its elements as vectors of bits. For any other field they are never read."""
+
+    products: np.ndarray  # [label, i, j]: -1 if the label times x^j has bit i, and otherwise 0
+    multiples: np.ndarray
+    inverses: np.ndarray
+    odd_with: np.ndarray  # [y]: the q / 2 elements that have an odd number of bits in common with y
 
 
 class Graph(NamedTuple):
@@ -55,6 +64,9 @@ class Noise(NamedTuple):
     throws: int
     screened: np.uint64  # the chance of being erased in a screen, which the bounds take as given
     spread: np.ndarray  # [outcome, and then `screened`]: the bits of the bound, flips and base, each as 0 or -1
+    # For a screen that keeps pairs: each kind of pair, and last any wide set. The outcomes above are then the wide.
+    pair_bounds: np.ndarray
+    pair_spread: np.ndarray  # [kind]: the bits of the bound, those of the other candidate, and whether that is uniform
 
 
 class Frames(NamedTuple):
@@ -84,6 +96,20 @@ def arithmetic(field: Field, first_plane: int = 1) -> Arithmetic:
     return Arithmetic(*map(frozen, tables))
 
 
+@functools.cache
+def bit_tables(field: Field) -> BitTables:
+    bits, elements = np.arange(field.q.bit_length() - 1), np.arange(field.q)
+    multiples = field.mul[:, 1 << bits].astype(np.int64)
+    is_odd = np.bitwise_count(elements[:, None] & elements) % 2 == 1
+    tables = BitTables(
+        products=np.ascontiguousarray(-(multiples[:, None, :] >> bits[:, None] & 1)),
+        multiples=field.mul,
+        inverses=field.inv,
+        odd_with=np.argsort(~is_odd, axis=1, kind="stable")[:, : field.q // 2].astype(np.uint8, order="C"),
+    )
+    return BitTables(*map(frozen, tables))
+
+
 @functools.lru_cache(maxsize=64)
 def graph_of(code: Code) -> Graph:
     start, edges = by_symbol(code)
@@ -104,7 +130,10 @@ def graph_of(code: Code) -> Graph:
 def mask_noise(channel: Channel, eps: float) -> Noise:
     bases, flips = _bases_and_flips(channel)
     bounds = _bounds(_chances(channel, eps))
-    return Noise(bounds, bases, flips, throws=NO_LIMIT, screened=np.uint64(0), spread=np.zeros((0, 0), np.int64))
+    unused = np.zeros((0, 0), np.int64)
+    return Noise(
+        bounds, bases, flips, NO_LIMIT, np.uint64(0), spread=unused, pair_bounds=bounds[:0], pair_spread=unused
+    )
 
 
 @functools.lru_cache(maxsize=64)
@@ -123,13 +152,41 @@ def sliced_noise(channel: Channel, eps: float, screening: bool = False) -> Noise
     total = sum(raised, Fraction(0))
     bounds = _bounds([each / (total if screening and total else 1) for each in raised])
     screened = _bounds([total])
-    parts = (
-        np.append(bounds, screened)[:, None] >> np.arange(62, 62 - EAGER_BITS, -1).astype(np.uint64),
+    spread = _spread(
+        np.append(bounds, screened),
         np.append(flips, 0)[:, None] >> np.arange(COUNTER_BITS),
         np.append(bases, np.uint64(0))[:, None] >> np.arange(1, channel.q, dtype=np.uint64),
     )
-    spread = -np.hstack([part.astype(np.int64) & 1 for part in parts])
-    return Noise(bounds, bases, flips, throws=throws, screened=screened[0], spread=spread)
+    return mask_noise(channel, eps)._replace(bounds=bounds, throws=throws, screened=screened[0], spread=spread)
+
+
+@functools.lru_cache(maxsize=64)
+def paired_noise(channel: Channel, eps: float) -> Noise:
+    """The channel for a screen that keeps pairs. It draws the few wide sets one by one."""
+    ways = outcomes(channel)
+    chances = _chances(channel, eps)
+    pairs = [k for k, way in enumerate(ways) if way.size == 2]
+    wide = [k for k, way in enumerate(ways) if way.size > 2]
+    wide_chance = sum((chances[k] for k in wide), Fraction(0))
+    kinds = [(chances[k], max(ways[k].members or (0,)), ways[k].members is None) for k in pairs]
+    kind_chances, candidates, is_uniform = zip(*kinds, *[(wide_chance, 0, False)] * bool(wide), strict=True)
+    bounds = _bounds(list(kind_chances))
+    bases, flips = _bases_and_flips(channel)
+    return mask_noise(channel, eps)._replace(
+        bounds=_bounds([chances[k] / (wide_chance or 1) for k in wide]),
+        bases=bases[wide],
+        flips=flips[wide],
+        pair_bounds=bounds,
+        pair_spread=_spread(
+            bounds, np.array(candidates)[:, None] >> np.arange(MAX_SLICED_BITS), np.array(is_uniform)[:, None]
+        ),
+    )
+
+
+def _spread(bounds: np.ndarray, *further_bits: np.ndarray) -> np.ndarray:
+    """For each outcome, the first bits of its bound and then the further ones, each as 0 or -1."""
+    first_bits = bounds[:, None] >> np.arange(62, 62 - EAGER_BITS, -1).astype(np.uint64)
+    return -np.hstack([part.astype(np.int64) & 1 for part in (first_bits, *further_bits)])
 
 
 def _throws(channel: Channel, eps: float, most: Fraction) -> tuple[int, list[Fraction]]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qsim.kernels.llvm.vector import LANES
-from qsim.kernels.simulator import Simulator, bytes_per_copy, faster_kernel
+from qsim.kernels.simulator import Simulator, bytes_per_copy, faster_kernel, screens_pairs
 from qsim.kernels.tables import Frames
 from qsim.model.channel import QPEC
 from qsim.model.code import Code
@@ -23,6 +23,7 @@ _MOST_WORDS = 1024  # of 512 frames each
 # In AND-ORs of one pass over all its words: a batch under the auto schedule, and under a named one at most and if short
 _AUTO_WORK, _NAMED_WORK, _SHORT_WORK = 2**28, 2**25, 2**18
 _DRAWING_WORK = 8  # for each edge and element, beside the q of a pass
+_PAIR_WORK = 6  # the same where pairs are peeled, the pass included
 _FEWEST_WORDS = 32  # under a named schedule, if the work allows it
 _EDGE_BYTES = 24  # of the graph's tables
 _KEPT_COPIES = 6  # of a kept failure: received and decoded, on their way to the tally
@@ -89,12 +90,15 @@ def batch_frames(task: Task, kernel: str, number: int) -> int:
         largest = min(_MOST_MASK_FRAMES, _MASK_EDGES // code.edges)
     else:
         first = LANES
-        largest = LANES * max(1, _most_words(code, task.schedule))
+        largest = LANES * max(1, _most_words(task))
     return max(1, min(first << min(number, FULL_SIZE), largest))
 
 
-def _most_words(code: Code, schedule: str) -> int:
-    if schedule == "auto":
+def _most_words(task: Task) -> int:
+    code = task.code
+    if screens_pairs(code, task.channel, task.eps, task.schedule):
+        return min(_MOST_WORDS, _AUTO_WORK // (code.edges * code.q * _PAIR_WORK))
+    if task.schedule == "auto":
         return min(_MOST_WORDS, _AUTO_WORK // (code.edges * code.q * (code.q + _DRAWING_WORK)))
     work = code.edges * (code.q - 1) ** 2
     return min(_NAMED_WORK // work, max(_FEWEST_WORDS, min(_MOST_WORDS, _SHORT_WORK // work)))
@@ -119,6 +123,9 @@ def working_bytes(task: Task, kernel: str, keep: int) -> int:
     copies = 1 + (task.schedule == "flooding") + (keep > 0)
     kept = _KEPT_COPIES * min(keep, batch_frames(task, kernel, FULL_SIZE)) * task.code.n * 8 * mask_words(task.code.q)
     peeling = _PEELING_PLANES * task.code.n * LANES // 8 if (task.schedule, kernel) == ("auto", "sliced") else 0
+    if peeling and screens_pairs(task.code, task.channel, task.eps, task.schedule):
+        peeling *= task.code.q.bit_length()  # a plane for each bit, too
+        peeling += 2 * task.code.m * (task.code.q + 2) * LANES // 8  # the checks' wide terms
     return copies * bytes_per_copy(task.code, kernel) + kept + _EDGE_BYTES * task.code.edges + peeling
 
 

@@ -14,6 +14,7 @@ from qsim.floors.planning.sources import Source, SplittingSource, search_sources
 from qsim.floors.planning.state import CurveState
 from qsim.floors.search.jobs import BeamJob, ExhaustiveJob
 from qsim.floors.splitting.job import SplittingJob
+from qsim.floors.splitting.levels import Level
 from qsim.kernels.llvm.vector import LANES
 from qsim.model.channel import QPEC
 from qsim.model.code import Code
@@ -32,6 +33,7 @@ class _Issued(NamedTuple):
     source: Source | None  # None for plain counting
     guess: float  # at its seconds
     issued: float  # by `time.monotonic()`
+    visited: list[Level] | None = None  # by a run of splitting
 
 
 class FloorPlanner:
@@ -69,7 +71,8 @@ class FloorPlanner:
 
     def next_job(self, seconds: float, time_left: float) -> Job:
         self._correct_low_guesses()
-        source = min((each for each in self._sources if not each.is_done), key=lambda each: each.spent / each.share)
+        useful = (each for each in self._sources if each.is_of_use(time_left))
+        source = min(useful, key=lambda each: each.spent / each.share)
         if self._is_counting_due(source) and (batches := self._counting.next_job(seconds, time_left)) is not None:
             guess = min(seconds, _FIRST_BATCH_SECONDS + self._counting_spent)
             self._counting_spent += guess
@@ -77,11 +80,11 @@ class FloorPlanner:
             return batches
         job, guess = source.issue(time_left)
         source.spent += guess
-        self._issued[id(job)] = _Issued(source, guess, time.monotonic())
+        self._issued[id(job)] = _Issued(source, guess, time.monotonic(), getattr(job, "visited", None))
         return job
 
     def accept(self, job: Any, result: Any) -> None:
-        source, guess, _ = self._issued.pop(id(job))
+        source, guess, *_ = self._issued.pop(id(job))
         if source is None:
             self._counting.accept(job, result)
             self._counting_spent += sum(tally.seconds for tally in result) - guess
@@ -100,7 +103,11 @@ class FloorPlanner:
     def status(self) -> tuple[float, str]:
         cores = sum(len(curve.record.cores) for curve in self._curves)
         runs = sum(len(curve.record.runs) for curve in self._curves)
-        return 0.0, f"{cores:,} cores found, {runs:,} runs of splitting"
+        text = f"{cores:,} cores found, {runs:,} runs of splitting"
+        if levels := [job.visited[-1] for job in self._issued.values() if job.visited]:
+            deepest = min(levels, key=lambda level: level.chance)
+            text += f", now down to {deepest.chance:.0e} at {deepest.erasures:,} erasures"
+        return 0.0, text
 
     def _correct_low_guesses(self) -> None:
         """A job that is still out costs at least its time so far. Otherwise long runs could take every thread."""

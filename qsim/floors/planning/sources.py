@@ -1,6 +1,7 @@
 """The sources of jobs for one code on one channel: beam searches, exhaustive searches and splitting."""
 
 import itertools
+import math
 import time
 import zlib
 from abc import ABC, abstractmethod
@@ -19,6 +20,8 @@ from qsim.running.work import Deadline, Job
 # Shares of the time, beside the planner's for plain counting. Splitting needs several runs to show its spread.
 _EXHAUSTIVE_SHARE, _BEAM_SHARE, _SPLITTING_SHARE = 0.27, 0.18, 0.45
 
+_HOPELESS_PART = 1 / 8
+
 _START = SearchPlace(size=FIRST_SIZE, part=0, sure_to=MAX_SET_SIZE)
 _FIRST_PART_SECONDS, _RESUMED_PART_SECONDS = 1e-5, 1.0  # guesses, until a part has been timed
 _GROWTH = 3.0  # a cautious guess at how much longer an exhaustive search takes for one more symbol
@@ -28,6 +31,8 @@ _LONGEST_GUESS = 60.0  # seconds; a wild guess must not starve a source
 _SHARE_OF_PAST, _SHARE_OF_TIME_LEFT = 1 / 16, 1 / 8
 _MOST_BLOCKS, _POPULATION_BYTES = 32, 2**26
 _POPULATION_COPIES = 5  # that mixing holds at once
+_WAITING_SHARE, _LONGEST_WAIT = 0.1, 2.0  # of the guess at the first run; and in seconds
+_USEFUL_PART = 0.5  # of a run
 _RUNS_A_GOAL = 2**32
 _RETURN_SECONDS, _RETURN_SHARE = 1.0, 0.1  # a run ends this early, or by this share if less, so that its result counts
 
@@ -37,9 +42,17 @@ class Source(ABC):
 
     def __init__(self, curve: CurveState, share: float) -> None:
         self.curve = curve
-        self.share = share
+        self._share = share
         self.spent = 0.0  # in this run, with a guess for the jobs that are still out
         self.is_done = False
+
+    @property
+    def share(self) -> float:
+        """Of the time. A search gets less once it looks hopeless."""
+        return self._share * (_HOPELESS_PART if self.curve.is_search_hopeless else 1)
+
+    def is_of_use(self, time_left: float) -> bool:
+        return not self.is_done
 
     @abstractmethod
     def issue(self, time_left: float) -> tuple[Job, float]:
@@ -145,6 +158,16 @@ class SplittingSource(Source):
         self._block_seconds: float | None = None
         population_bytes = max(self._block_bytes, _POPULATION_BYTES)
         self.bytes_per_thread = _POPULATION_COPIES * population_bytes + bytes_per_copy(code, "sliced")
+        # The searches go first, since a long run may hold its thread to the end, and counts only the cores before it.
+        self.spent = min(_LONGEST_WAIT, _WAITING_SHARE * self._next_size(math.inf)[1])
+
+    @property
+    def share(self) -> float:
+        return self._share
+
+    def is_of_use(self, time_left: float) -> bool:
+        """A run that would be cut short early leaves the time to the searches."""
+        return self._block_seconds is None or time_left > _USEFUL_PART * self._block_seconds
 
     def issue(self, time_left: float) -> tuple[SplittingJob, float]:
         record = self.curve.record
@@ -160,6 +183,7 @@ class SplittingSource(Source):
             targets=self.curve.targets,
             cores=tuple(record.cores),
             deadline=Deadline(time.time() + time_left - min(_RETURN_SECONDS, _RETURN_SHARE * time_left)),
+            visited=[],
         )
         return job, guess
 

@@ -9,6 +9,7 @@ from qsim.results.floor_record import LEAST_EPS, FloorRecord
 # A search job lasts a part of all searching so far, so that the first results come soon and later jobs reach further.
 _SHARE_OF_PAST, _SHARE_OF_TIME_LEFT = 1 / 12, 1 / 4
 _SHORTEST_SEARCH, _LONGEST_SEARCH = 0.02, 5.0
+_HIGH_DEGREE, _FAIR_SEARCH = 4, 4.0  # of every symbol; and the seconds in which such a code must show a core
 _EPS_STEP = 0.8  # in the rough search for the eps of a target
 
 
@@ -19,6 +20,13 @@ class CurveState:
         self.record = record
         self.eps = eps
         self.targets = targets
+        self._least_degree = int(record.code.symbol_degrees.min())
+
+    @property
+    def is_search_hopeless(self) -> bool:
+        """With high degrees, only short cycles or a flaw make a stopping set small enough, and those show early."""
+        has_had_time = self.record.search_seconds > _FAIR_SEARCH
+        return self._least_degree >= _HIGH_DEGREE and has_had_time and not self.record.cores
 
     def search_seconds(self, time_left: float) -> float:
         """The length of the next search job."""

@@ -53,6 +53,7 @@ class SplittingJob(NamedTuple):
     targets: tuple[float, ...]
     cores: tuple[bytes, ...]
     deadline: float
+    visited: list[Level] | None = None  # gets each level, so that a planner in the same process can show progress
 
     def run(self, stop: np.ndarray) -> tuple[SplittingRun, list[bytes]]:
         """Its rates, and the new cores that it met. Those play no part in its own estimate."""
@@ -66,6 +67,8 @@ class SplittingJob(NamedTuple):
         tested_at = math.inf
         while True:
             levels.append(Level(population.level, stepper.chance, math.nan))
+            if self.visited is not None:
+                self.visited.append(levels[-1])
             step = self._next_step(levels, population.stored, stepper.slope, deep_enough)
             is_last = not step.survival or bool(stop[0]) or time.time() > self.deadline
             if stepper.chance and (is_last or _is_test_due(levels[-1], stepper.slope, tested_at)):

@@ -37,7 +37,7 @@ class Population:
         self._stop = stop
         self._rng = np.random.default_rng([*key, 2])
         self._stream = seeded_state("thinning", *key)
-        self._kernel = frames_for(kernel)(code, ("splitting", *key), stop)
+        self._kernel = frames_for(kernel)(code, channel, ("splitting", *key), stop)
         self._stored_symbols = np.setdiff1d(np.arange(code.n), code.punctured)
         self.stored = len(self._stored_symbols)
         self._block_size = (self.stored + 1) / 2

@@ -129,6 +129,13 @@ def field_size(_: Any, alphabet: Any) -> Any:
 
 
 @intrinsic
+def binary_field(_: Any, alphabet: Any) -> Any:
+    """The field itself if it is GF(2^s), and otherwise GF(2). Code that takes that is compiled once for all others."""
+    kind = AlphabetType(2 if alphabet.q % 2 else alphabet.q, 1)
+    return kind(alphabet), lambda target, *_: target.get_dummy_value()
+
+
+@intrinsic
 def plane_count(_: Any, alphabet: Any) -> Any:
     """The planes of a symbol, as a constant."""
     return emits(types.int64(alphabet), lambda builder, _: I64(alphabet.q - alphabet.first))
@@ -143,6 +150,29 @@ def element_bits(_: Any, alphabet: Any) -> Any:
 @intrinsic
 def no_lanes(_: Any) -> Any:
     return emits(WORD(), lambda builder: constant(WORD_LENGTH, 0))
+
+
+@intrinsic
+def only_lane(_: Any, lane: Any) -> Any:
+    def emit(builder: Any, number: Any) -> Any:
+        places = ir.Constant(ir.VectorType(I64, WORD_LENGTH), list(range(WORD_LENGTH)))
+        is_here = builder.icmp_unsigned("==", places, _splat(builder, builder.lshr(number, I64(6)), WORD_LENGTH))
+        bit = builder.shl(I64(1), builder.and_(number, I64(63)))
+        return builder.select(is_here, _splat(builder, bit, WORD_LENGTH), constant(WORD_LENGTH, 0))
+
+    return emits(WORD(types.int64), emit)
+
+
+@intrinsic
+def lowest_lane(_: Any, lanes: Any) -> Any:
+    """Of a nonzero Word."""
+
+    def emit(builder: Any, value: Any) -> Any:
+        nonzero = builder.icmp_unsigned("!=", value, constant(WORD_LENGTH, 0))
+        k = builder.cttz(builder.zext(builder.bitcast(nonzero, ir.IntType(WORD_LENGTH)), I64), cgutils.true_bit)
+        return builder.add(builder.shl(k, I64(6)), builder.cttz(builder.extract_element(value, k), cgutils.true_bit))
+
+    return emits(types.int64(WORD), emit)
 
 
 @intrinsic

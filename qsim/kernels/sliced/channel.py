@@ -14,7 +14,7 @@ from qsim.kernels.llvm.vector import (
     words_of,
 )
 from qsim.kernels.streams import random_bits
-from qsim.kernels.tables import COUNTER_BITS, EAGER_BITS, MAX_SLICED_Q, Noise
+from qsim.kernels.tables import COUNTER_BITS, EAGER_BITS, MAX_SLICED_BITS, MAX_SLICED_Q, Noise
 from qsim.support.jit import Alphabet, helper, inlined, int64
 
 
@@ -106,6 +106,41 @@ def draw_erasures(
         first[symbol], second[symbol] = first[symbol] & ~lanes | erased, second[symbol] & ~lanes | erased
     for symbol in punctured:
         second[symbol] |= lanes
+    _copy_state(state, words_of(stream))
+
+
+@helper
+def draw_pairs(
+    bits: Alphabet, noise: Noise, stream: np.ndarray, lanes: Word, erased: np.ndarray, planes: np.ndarray
+) -> None:
+    """Puts new erasure patterns in the given lanes, and in `planes` the other candidate of each symbol that has two."""
+    s = element_bits(bits)
+    pairs, bounds = words_of(planes), flat(noise.pair_bounds)
+    uniform, rest = stack_words(EAGER_BITS), stack_words(64)
+    pair = stack_words(MAX_SLICED_BITS)
+    state = stack_words(4)  # a copy that can stay in registers
+    _copy_state(words_of(stream), state)
+    for symbol in range(len(planes)):
+        _draw_digits(state, uniform)
+        for bit in range(s):
+            pair[bit] = no_lanes()
+        drawn = EAGER_BITS
+        settled = pending = no_lanes()
+        for outcome in range(len(noise.pair_bounds)):
+            spread = flat(noise.pair_spread[np.uint64(outcome)])
+            below, drawn = _below(bounds[outcome], spread, uniform, rest, drawn, state, lanes)
+            chosen, settled = below & ~settled, below
+            for bit in range(s):
+                pair[bit] |= chosen & spread[EAGER_BITS + bit]
+            pending |= chosen & spread[EAGER_BITS + MAX_SLICED_BITS]
+        while s and any_bit(pending):  # a uniform candidate: random bits, until they are not all 0
+            for bit in range(s):
+                pair[bit] |= pending & random_bits(state)
+            for bit in range(s):
+                pending &= ~pair[bit]
+        for bit in range(s):
+            pairs[symbol * s + bit] = pairs[symbol * s + bit] & ~lanes | pair[bit]
+        words_of(erased)[symbol] = words_of(erased)[symbol] & ~lanes | settled
     _copy_state(state, words_of(stream))
 
 

@@ -19,6 +19,7 @@ from qsim.kernels.llvm.vector import (
     Pointer,
     Word,
     any_bit,
+    binary_field,
     count_bits,
     field_size,
     flat,
@@ -28,7 +29,8 @@ from qsim.kernels.llvm.vector import (
     stack_words,
     words_of,
 )
-from qsim.kernels.sliced.peeling import peel, union_of
+from qsim.kernels.sliced.pairs import find_pairs, mark_wide_checks, narrow_to_pairs
+from qsim.kernels.sliced.peeling import Peeling, new_peeling, peel, union_of
 from qsim.kernels.tables import Arithmetic, Graph
 from qsim.model.code import Code
 from qsim.model.masks import aligned_zeros
@@ -43,19 +45,21 @@ _OWN, _OTHERS, _SUMS = 0, 1, 2  # the first slots; the partial sums of a check f
 class Workspace(NamedTuple):
     sets: np.ndarray  # [symbol, plane, word]
     previous: np.ndarray  # the sets before this iteration; empty unless flooding
-    unresolved: np.ndarray  # a plane for each symbol; empty unless peeling
+    peeling: Peeling  # with empty planes unless the schedule is auto
+    due: np.ndarray  # whether a pass visits each check; empty unless peeling keeps pairs
     slots: np.ndarray  # for the terms and partial sums of one check
     peeling_cost: int  # a peeling pass is worth its time while it changes more lanes than this
 
 
-def workspace(code: Code, alphabet: Alphabet, schedule: str) -> Workspace:
+def workspace(code: Code, alphabet: Alphabet, schedule: str, pairing: bool = False) -> Workspace:
     width = code.q - alphabet.first
     return Workspace(
         sets=aligned_zeros(code.n, width, WORD_LENGTH),
         previous=aligned_zeros(code.n if schedule == "flooding" else 0, width, WORD_LENGTH),
-        unresolved=aligned_zeros(code.n if schedule == "auto" else 0, WORD_LENGTH),
+        peeling=new_peeling(code, schedule == "auto", pairing),
+        due=np.zeros(code.m * pairing, bool),
         slots=aligned_zeros(_SUMS + 1 + int(code.check_degrees.max()), slot_length(code.q), WORD_LENGTH),
-        peeling_cost=0 if code.q == 2 else min(LANES, _PEELING_WORK * LANES // code.q**2),
+        peeling_cost=0 if code.q == 2 or pairing else min(LANES, _PEELING_WORK * LANES // code.q**2),
     )
 
 
@@ -126,6 +130,8 @@ def iterate(alphabet: Alphabet, field: Arithmetic, graph: Graph, work: Workspace
     if len(work.sets) * width > _CACHED_PLANES:
         prefetched = len(graph.columns) - _LOOKAHEAD
     for check in range(len(graph.row_start) - 1):
+        if len(work.due) and not work.due[check]:
+            continue
         first, degree = int64(starts[check]), int64(starts[check + 1] - starts[check])
         # With a constant degree, the commonest, LLVM unrolls the visit and keeps a small field's sums in registers.
         if q <= 8 and degree == 6 and not len(work.previous):
@@ -142,6 +148,12 @@ def iterate(alphabet: Alphabet, field: Arithmetic, graph: Graph, work: Workspace
 
 
 @inlined
+def choose_checks(alphabet: Alphabet, graph: Graph, work: Workspace, lanes: Word) -> None:
+    """Lets the next pass leave out the checks at which peeling has done all that can be done in these lanes."""
+    mark_wide_checks(binary_field(alphabet), graph, work.peeling, lanes, work.due)
+
+
+@inlined
 def unresolved_at(alphabet: Alphabet, sets: np.ndarray, symbol: int) -> Word:
     """The lanes in which any of the symbol's planes is set."""
     width = plane_count(alphabet)
@@ -154,20 +166,34 @@ def unresolved_at(alphabet: Alphabet, sets: np.ndarray, symbol: int) -> Word:
 @helper
 def unresolved_among(alphabet: Alphabet, graph: Graph, work: Workspace, lanes: Word) -> Word:
     """Peels the zero word's sets, if the schedule allows it. Returns those of the lanes that stay unresolved."""
-    if not len(work.unresolved):
+    peeling = work.peeling
+    if not len(peeling.unresolved):
         seen = no_lanes()
         for symbol in range(len(work.sets)):
             seen |= unresolved_at(alphabet, work.sets, symbol)
             if symbol % 32 == 31 and not any_bit(lanes & ~seen):  # a test at every symbol would cost too much
                 break
         return seen & lanes
-    width, sets, unresolved = plane_count(alphabet), words_of(work.sets), words_of(work.unresolved)
-    for symbol in range(len(work.sets)):
-        unresolved[symbol] = unresolved_at(alphabet, work.sets, symbol)
-    while count_bits(peel(graph, work.unresolved)) > work.peeling_cost:
+    sets, unresolved = work.sets, peeling.unresolved
+    if len(peeling.pairs):
+        find_pairs(binary_field(alphabet), graph, sets, peeling)
+    else:
+        for symbol in range(len(sets)):
+            words_of(unresolved)[symbol] = unresolved_at(alphabet, sets, symbol)
+    while count_bits(peel(binary_field(alphabet), graph, peeling)) > work.peeling_cost:
         pass
-    for symbol in range(len(work.sets) - 1, -1, -1):  # backwards, since the end is still in the cache
-        remaining = unresolved[symbol]
+    if len(peeling.pairs):
+        narrow_to_pairs(binary_field(alphabet), peeling, sets)
+    else:
+        keep_unresolved(alphabet, unresolved, no_lanes(), sets)
+    return union_of(unresolved) & lanes
+
+
+@inlined
+def keep_unresolved(alphabet: Alphabet, unresolved: np.ndarray, spared: Word, sets: np.ndarray) -> None:
+    """Resolves the symbols that are not marked as unresolved, in all lanes but the spared ones."""
+    width = plane_count(alphabet)
+    for symbol in range(len(unresolved) - 1, -1, -1):  # backwards, since the end is still in the cache
+        remaining = words_of(unresolved)[symbol] | spared
         for x in range(width):
-            sets[symbol * width + x] &= remaining
-    return union_of(work.unresolved) & lanes
+            words_of(sets)[symbol * width + x] &= remaining

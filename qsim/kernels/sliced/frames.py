@@ -12,6 +12,7 @@ from qsim.kernels.llvm.vector import (
     WORD_LENGTH,
     Word,
     any_bit,
+    binary_field,
     count_bits,
     lowest_bit,
     no_lanes,
@@ -22,8 +23,15 @@ from qsim.kernels.llvm.vector import (
     words_of,
 )
 from qsim.kernels.sliced.channel import draw_lanes
-from qsim.kernels.sliced.decoder import Workspace, iterate, unresolved_among, unresolved_at
-from qsim.kernels.sliced.peeling import Screen, first_lanes, is_in_use, new_screen, screen_frames
+from qsim.kernels.sliced.decoder import (
+    Workspace,
+    choose_checks,
+    iterate,
+    keep_unresolved,
+    unresolved_among,
+    unresolved_at,
+)
+from qsim.kernels.sliced.screen import Screen, first_lanes, is_in_use, new_screen, screen_frames
 from qsim.kernels.tables import Arithmetic, Frames, Graph, Noise
 from qsim.model.code import Code
 from qsim.model.masks import aligned_zeros
@@ -38,12 +46,12 @@ class Lanes(NamedTuple):
     refill_cost: int  # in iterations of one lane
 
 
-def new_lanes(code: Code, schedule: str, keeping: bool, screening: bool) -> Lanes:
+def new_lanes(code: Code, schedule: str, keeping: bool, screening: bool, pairing: bool) -> Lanes:
     return Lanes(
         frame=np.zeros(LANES, np.int64),
         born=np.zeros(LANES, np.int64),
         received=aligned_zeros(code.n if keeping else 0, code.q - 1, WORD_LENGTH),
-        screen=new_screen(code.n if screening else 0, code.edges),
+        screen=new_screen(code, screening, pairing),
         refill_cost=_refill_cost(code.q, schedule),
     )
 
@@ -150,21 +158,26 @@ def simulate(
             kept = _record_failures(alphabet, work.sets, lanes, failed, out, kept)
             failed = no_lanes()
             if len(screen.erased):
-                fresh, frames = screen_frames(graph, noise, stream, screen, ~busy, frames, stop)
+                fresh, frames = screen_frames(
+                    binary_field(alphabet), field, graph, noise, stream, screen, ~busy, frames, work.sets, stop
+                )
             else:
                 fresh = first_lanes(~busy, frames)
                 frames -= count_bits(fresh)
             if not any_bit(busy | fresh):
                 continue
             numbered = _admit(lanes, fresh, numbered, clock)
-            draw_lanes(alphabet, noise, graph.punctured, stream, fresh, screen.passed_on, work.sets)
+            if not len(screen.peeling.pairs):
+                draw_lanes(alphabet, noise, graph.punctured, stream, fresh, screen.passed.wide, work.sets)
             received, sets = words_of(lanes.received), words_of(work.sets)
             for plane in range(lanes.received.size // WORD_LENGTH):
                 received[plane] = received[plane] & ~fresh | sets[plane] & fresh
             busy |= fresh
             wasted = int64(0)
             if len(screen.erased):
+                keep_unresolved(alphabet, screen.passed.unresolved, ~fresh, work.sets)
                 unresolved_among(alphabet, graph, work, busy)
+        choose_checks(alphabet, graph, work, busy)
         changed = iterate(alphabet, field, graph, work)
         unresolved = unresolved_among(alphabet, graph, work, busy)
         clock += 1

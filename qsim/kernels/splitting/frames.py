@@ -21,6 +21,7 @@ from qsim.kernels.llvm.vector import (
 )
 from qsim.kernels.masked import decoder as masked
 from qsim.kernels.masked.sets import draw_set
+from qsim.kernels.simulator import has_mostly_pairs
 from qsim.kernels.sliced import decoder as sliced
 from qsim.kernels.sliced.channel import draw_lanes
 from qsim.kernels.splitting.patterns import choose_lanes, copy_lanes
@@ -79,9 +80,9 @@ class SlicedFrames(FrameKernel):
 
     step = LANES
 
-    def __init__(self, code: Code, key: object, stop: np.ndarray) -> None:
+    def __init__(self, code: Code, channel: Channel, key: object, stop: np.ndarray) -> None:
         super().__init__(code, key, stop)
-        self._work = sliced.workspace(code, self._alphabet, "auto")
+        self._work = sliced.workspace(code, self._alphabet, "auto", has_mostly_pairs(code, channel))
 
     def draw(self, channel: Channel, count: int, symbols: int) -> np.ndarray:
         frames = aligned_zeros(count // LANES, symbols, channel.q - 1, WORD_LENGTH)
@@ -111,7 +112,7 @@ class SlicedFrames(FrameKernel):
 
     def residues(self, frames: np.ndarray, chosen: np.ndarray, largest: int, most: int) -> list[np.ndarray]:
         self.failing(frames[:1])  # leaves their fixed points in the workspace
-        sizes = unpack(self._work.unresolved, LANES).sum(axis=0, dtype=np.int32)
+        sizes = unpack(self._work.peeling.unresolved, LANES).sum(axis=0, dtype=np.int32)
         return [self._decoded_lane(lane) for lane in _smallest(sizes, chosen, largest, most)]
 
     def _decoded_lane(self, lane: int) -> np.ndarray:
@@ -126,7 +127,7 @@ class MaskFrames(FrameKernel):
 
     step = 64
 
-    def __init__(self, code: Code, key: object, stop: np.ndarray) -> None:
+    def __init__(self, code: Code, channel: Channel, key: object, stop: np.ndarray) -> None:
         super().__init__(code, key, stop)
         self._work = masked.workspace(code, "auto")
         self._whole = pack(np.ones(code.q, bool))
@@ -205,9 +206,13 @@ def _decode_planes(
             for x in range(width):
                 sets[symbol * width + x] = ~no_lanes()
         lanes = sliced.unresolved_among(alphabet, graph, work, ~no_lanes())
-        # Over GF(2), peeling is all that there is.
-        while width > 1 and any_bit(lanes) and not stop[0] and any_bit(sliced.iterate(alphabet, field, graph, work)):
-            lanes = sliced.unresolved_among(alphabet, graph, work, lanes)
+        busy = lanes if width > 1 else no_lanes()  # over GF(2), peeling is all that there is
+        while any_bit(busy) and not stop[0]:
+            sliced.choose_checks(alphabet, graph, work, busy)
+            busy &= sliced.iterate(alphabet, field, graph, work)
+            if any_bit(busy):
+                lanes = sliced.unresolved_among(alphabet, graph, work, lanes)
+                busy &= lanes
         words_of(failed)[k] = lanes
 
 

@@ -1,0 +1,214 @@
+"""The screen: frames that have only their erasures drawn, and perhaps their pairs.
+
+Most decode by peeling, and never need their sets. Those that stall are passed on to the full decoder.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qsim.kernels.llvm.vector import (
+    LANES,
+    WORD_LENGTH,
+    Word,
+    any_bit,
+    count_bits,
+    element_bits,
+    field_size,
+    flat,
+    lowest_bit,
+    lowest_lane,
+    no_lanes,
+    only_lane,
+    part,
+    with_part,
+    without_lowest_bit,
+    words_of,
+)
+from qsim.kernels.masked.sets import draw_set
+from qsim.kernels.sliced.channel import draw_erasures, draw_pairs
+from qsim.kernels.sliced.pairs import add_wide_term, count_wide_symbol, forget_wide_terms, write_pair
+from qsim.kernels.sliced.peeling import Peeling, new_peeling, note_change, peel, union_of, wide_at
+from qsim.kernels.streams import random_bits, start_stream
+from qsim.kernels.tables import Arithmetic, Graph, Noise
+from qsim.model.code import Code
+from qsim.model.masks import aligned_zeros
+from qsim.support.jit import Alphabet, helper, inlined
+
+_BUSY, _STALLED = 0, 1
+_MOST_WAITING = LANES // 4  # stalled frames that may block lanes of the screen
+_ENOUGH_PASSED = LANES * 3 // 4  # for the full decoder to be worth a turn
+_REFILL_EDGES = 24  # drawing a symbol's erasures costs as much as peeling so many edges
+_REFILL_EDGES_WITH_PAIRS = 5
+
+
+class Passed(NamedTuple):
+    """The frames that `screen_frames` has passed on."""
+
+    wide: np.ndarray  # the erased symbols that are no pairs
+    pairs: np.ndarray  # those of the others
+    unresolved: np.ndarray  # where peeling stalled; empty unless pairs are kept
+    keys: np.ndarray
+
+
+class Screen(NamedTuple):
+    erased: np.ndarray  # where pairs are kept, only the wide symbols
+    keys: np.ndarray  # for each lane; a wide set is not stored, but drawn from this again when its frame is passed on
+    key_stream: np.ndarray
+    peeling: Peeling
+    passed: Passed
+    lanes: np.ndarray  # those that are still peeling, and those that have stalled
+    refill_cost: int  # in passes of one lane
+
+
+def new_screen(code: Code, is_used: bool, keeps_pairs: bool) -> Screen:
+    peeling = new_peeling(code, is_used, keeps_pairs)
+    planes = peeling.unresolved.shape
+    return Screen(
+        erased=aligned_zeros(*planes),
+        keys=np.zeros(LANES, np.uint64),
+        key_stream=np.zeros(4, np.uint64),
+        peeling=peeling,
+        passed=Passed(
+            aligned_zeros(*planes),
+            aligned_zeros(*peeling.pairs.shape),
+            aligned_zeros(len(peeling.pairs), WORD_LENGTH),
+            np.zeros(LANES, np.uint64),
+        ),
+        lanes=aligned_zeros(2, WORD_LENGTH),
+        refill_cost=(_REFILL_EDGES_WITH_PAIRS if keeps_pairs else _REFILL_EDGES) * LANES * code.n // code.edges,
+    )
+
+
+@helper
+def first_lanes(lanes: Word, most: int) -> Word:
+    """The lowest so many of the lanes."""
+    if most >= LANES:
+        return lanes
+    for k in range(WORD_LENGTH):
+        rest = part(lanes, k)
+        while rest and most:
+            rest, most = without_lowest_bit(rest), most - 1
+        lanes = with_part(lanes, k, part(lanes, k) & ~rest)
+    return lanes
+
+
+@inlined
+def is_in_use(screen: Screen) -> bool:
+    return any_bit(words_of(screen.lanes)[_BUSY] | words_of(screen.lanes)[_STALLED])
+
+
+@helper
+def screen_frames(
+    bits: Alphabet,
+    field: Arithmetic,
+    graph: Graph,
+    noise: Noise,
+    stream: np.ndarray,
+    screen: Screen,
+    idle: Word,
+    frames: int,
+    sets: np.ndarray,
+    stop: np.ndarray,
+) -> tuple[Word, int]:
+    """Draws up to `frames` frames and peels them. One that stalls is passed on once its lane is `idle`.
+
+    Where pairs are kept, it arrives in the decoder's `sets`. Otherwise those are still to be drawn.
+
+    Returns the lanes that were passed on, and how many frames are still to be drawn.
+    """
+    lanes, peeling = words_of(screen.lanes), screen.peeling
+    busy, stalled, passed = lanes[_BUSY], lanes[_STALLED], no_lanes()
+    while not stop[0]:
+        moving = stalled & idle & ~passed
+        if any_bit(moving):
+            _pass_on(bits, screen, moving)
+        stalled, passed = stalled & ~moving, passed | moving
+        if count_bits(stalled) > _MOST_WAITING or not (frames or any_bit(busy)) or count_bits(passed) > _ENOUGH_PASSED:
+            break
+        fresh = first_lanes(~(busy | stalled), frames)
+        if any_bit(fresh) and len(peeling.pairs):
+            _draw_sets(bits, field, graph, noise, stream, screen, fresh)
+        elif any_bit(fresh):
+            draw_erasures(noise, graph.punctured, stream, fresh, screen.erased, peeling.unresolved)
+        frames -= count_bits(fresh)
+        busy = started = busy | fresh
+        wasted = 0
+        while any_bit(busy) and (wasted < screen.refill_cost or not frames) and not stop[0]:
+            busy &= peel(bits, graph, peeling)
+            wasted += LANES - count_bits(busy)
+        unresolved = union_of(peeling.unresolved)
+        busy, stalled = busy & unresolved, stalled | started & ~busy & unresolved
+    lanes[_BUSY], lanes[_STALLED] = busy, stalled
+    if any_bit(passed) and len(peeling.pairs):
+        _write_sets(bits, field, noise, screen, passed, sets)
+    return passed, frames
+
+
+@helper
+def _draw_sets(
+    bits: Alphabet, field: Arithmetic, graph: Graph, noise: Noise, stream: np.ndarray, screen: Screen, lanes: Word
+) -> None:
+    peeling, erased = screen.peeling, words_of(screen.erased)
+    draw_pairs(bits, noise, stream, lanes, peeling.unresolved, peeling.pairs)
+    for symbol in range(len(screen.erased)):
+        note_change(peeling, symbol, lanes)
+    if not len(noise.bounds):
+        return
+    forget_wide_terms(bits, peeling, lanes)
+    for lane in range(LANES):
+        if any_bit(lanes & only_lane(lane)):
+            screen.keys[lane] = part(random_bits(words_of(stream)), 0)
+    for symbol in range(len(screen.erased)):
+        wide = wide_at(bits, peeling, symbol) & lanes
+        erased[symbol] = erased[symbol] & ~lanes | wide
+        if any_bit(wide):
+            count_wide_symbol(graph, peeling, symbol, wide)
+        while any_bit(wide):
+            lane = lowest_lane(wide)
+            wide ^= only_lane(lane)
+            members = _wide_set(bits, field, noise, screen, screen.keys[lane], symbol)
+            while members:
+                add_wide_term(bits, graph, peeling, symbol, lowest_bit(members), only_lane(lane))
+                members = without_lowest_bit(members)
+
+
+@inlined
+def _wide_set(bits: Alphabet, field: Arithmetic, noise: Noise, screen: Screen, key: np.uint64, symbol: int) -> int:
+    """The mask of its nonzero members, which is the same whenever it is asked for."""
+    start_stream(flat(screen.key_stream), key, symbol)
+    return without_lowest_bit(part(draw_set(bits, field, noise, flat(screen.key_stream)), 0))
+
+
+@helper
+def _write_sets(bits: Alphabet, field: Arithmetic, noise: Noise, screen: Screen, lanes: Word, sets: np.ndarray) -> None:
+    """As they were received."""
+    passed = screen.passed
+    for symbol in range(len(sets)):
+        wide = words_of(passed.wide)[symbol] & lanes
+        write_pair(bits, passed.pairs, symbol, lanes, ~wide, sets)
+        while any_bit(wide):
+            lane = lowest_lane(wide)
+            wide ^= only_lane(lane)
+            members = _wide_set(bits, field, noise, screen, passed.keys[lane], symbol)
+            while members:
+                words_of(sets)[symbol * (field_size(bits) - 1) + lowest_bit(members) - 1] |= only_lane(lane)
+                members = without_lowest_bit(members)
+
+
+@inlined
+def _pass_on(bits: Alphabet, screen: Screen, lanes: Word) -> None:
+    passed = screen.passed
+    _copy_lanes(screen.erased, passed.wide, len(screen.erased), lanes)
+    if len(passed.pairs):
+        _copy_lanes(screen.peeling.unresolved, passed.unresolved, len(passed.unresolved), lanes)
+        _copy_lanes(screen.peeling.pairs, passed.pairs, len(passed.pairs) * element_bits(bits), lanes)
+        for lane in range(LANES):
+            if any_bit(lanes & only_lane(lane)):
+                passed.keys[lane] = screen.keys[lane]
+
+
+@inlined
+def _copy_lanes(source: np.ndarray, target: np.ndarray, count: int, lanes: Word) -> None:
+    for plane in range(count):
+        words_of(target)[plane] = words_of(target)[plane] & ~lanes | words_of(source)[plane] & lanes
