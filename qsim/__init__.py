@@ -46,6 +46,7 @@ if TYPE_CHECKING:
     from qsim.sweep.speed import Speed, bench
     from qsim.theory.design import design, design_labels
     from qsim.theory.evolution import Evolution, density_evolution
+    from qsim.theory.prediction import Prediction, predict
     from qsim.theory.thresholds import Threshold, threshold
     from qsim.validation.scaling import SimulatedThreshold, simulate_threshold
     from qsim.validation.verdict import Validation, validate
@@ -54,12 +55,12 @@ if TYPE_CHECKING:
 __version__ = VERSION
 __all__ = [
     "QPEC", "Channel", "Code", "CodeInfo", "Core", "Decoded", "Encoder", "Ensemble", "Evolution", "Field", "Floor",
-    "Improvement", "InputError", "MeasuredChannel", "MixedChannel", "MultibitChannel", "Point", "Protograph",
-    "SetChannel", "SimulatedThreshold", "Spectrum", "Speed", "Threshold", "Validation", "Wave", "WindowChannel",
-    "bench", "code_info", "decode", "decoding_wave", "density_evolution", "design", "design_labels", "estimate_floor",
-    "improve_code", "load", "make_code", "merge", "paper", "plot", "plot_thresholds", "plot_validation", "plot_wave",
-    "read_code", "read_protograph", "report", "run_sweep", "simulate_threshold", "stopping_sets",
-    "threshold", "validate", "write_code",
+    "Improvement", "InputError", "MeasuredChannel", "MixedChannel", "MultibitChannel", "Point", "Prediction",
+    "Protograph", "SetChannel", "SimulatedThreshold", "Spectrum", "Speed", "Threshold", "Validation", "Wave",
+    "WindowChannel", "bench", "code_info", "decode", "decoding_wave", "density_evolution", "design", "design_labels",
+    "estimate_floor", "improve_code", "load", "make_code", "merge", "paper", "plot", "plot_thresholds",
+    "plot_validation", "plot_wave", "predict", "read_code", "read_protograph", "report", "run_sweep",
+    "simulate_threshold", "stopping_sets", "threshold", "validate", "write_code",
 ]  # fmt: skip
 
 # A name's module is imported at its first use, so that `qsim --help` waits for neither NumPy nor Numba.
@@ -92,6 +93,7 @@ _MODULES = {
     "sweep.speed": "Speed bench",
     "theory.design": "design design_labels",
     "theory.evolution": "Evolution density_evolution",
+    "theory.prediction": "Prediction predict",
     "theory.thresholds": "Threshold threshold",
     "validation.scaling": "SimulatedThreshold simulate_threshold",
     "validation.verdict": "Validation validate",

@@ -126,7 +126,7 @@ PAIRED = {
 @pytest.mark.parametrize("name", PAIRED)
 def test_peeling_pairs_reaches_the_same_fixed_point_as_often(name):
     channel, eps = PAIRED[name]
-    code = qsim.make_code(qsim.Ensemble.regular(3, 9 if eps == 1 else 12), 96, channel.q)
+    code = qsim.make_code(qsim.Ensemble.regular(3, 10 if eps == 1 else 12), 96, channel.q)
     assert screens_pairs(code, channel, eps, "auto")
     frames = 30_000 if channel.q < 64 else 5000
     out = Simulator(code, channel, eps, "sliced", keeping=True).run(frames, 1, keep=500)

@@ -6,7 +6,7 @@ import pytest
 from plain import REFERENCE, REGULAR, reference_rows
 
 import qsim
-from qsim.theory.prediction import predict
+from qsim.theory.residual import residual_errors
 
 MODELS = ["exact", "enumerated", "max", "min", "balls", "union"]
 IRREGULAR = qsim.Ensemble("2=0.3,3=0.3,8=0.4", "6=0.5,7=0.5")
@@ -98,7 +98,7 @@ def test_residual_error_rate_is_that_of_a_long_code():
     residual = qsim.density_evolution(REGULAR, channel, 0.64).ser[-1]
     (point,) = qsim.run_sweep(qsim.make_code(REGULAR, 20_000, 8), channel, 0.64)
     assert point.ser == pytest.approx(residual, abs=1e-3)
-    drawn = predict(REGULAR, channel, 11)
+    drawn = residual_errors(REGULAR, channel, 11)
     assert np.interp(0.64, drawn.eps, drawn.ser) == pytest.approx(residual, abs=1e-4)
 
 

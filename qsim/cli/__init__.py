@@ -22,6 +22,7 @@ from qsim.cli import (
     floor,
     merge,
     plot,
+    predict,
     report,
     sweep,
     threshold,
@@ -31,7 +32,23 @@ from qsim.cli import (
 from qsim.support.errors import InputError, log
 from qsim.version import VERSION
 
-_COMMANDS = (sweep, floor, report, plot, merge, failures, cores, threshold, validate, wave, design, decode, code, bench)
+_COMMANDS = (
+    sweep,
+    floor,
+    report,
+    plot,
+    merge,
+    failures,
+    cores,
+    threshold,
+    predict,
+    validate,
+    wave,
+    design,
+    decode,
+    code,
+    bench,
+)
 
 
 class _Parser(argparse.ArgumentParser):

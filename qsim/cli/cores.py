@@ -61,5 +61,6 @@ def _cells(core: qsim.Core) -> dict[str, object]:
         "size": len(core.symbols),
         "chance": core.chance,
         "multiples": core.multiples,
+        "codeword": core.is_codeword,
         "positions": " ".join(map(str, core.symbols)),
     }

@@ -9,6 +9,7 @@ from typing import Any
 import qsim
 from qsim.cli import flags, selection
 from qsim.cli.output import print_rows
+from qsim.support.errors import log
 
 
 def add_parser(commands: Any) -> None:
@@ -24,6 +25,7 @@ def add_parser(commands: Any) -> None:
     flags.add_label_shares(group)
     flags.add_puncture(group)
     flags.add_decoder(parser)
+    flags.add_likelihood(parser)
     flags.add_format(parser)
 
 
@@ -37,8 +39,13 @@ def run(arguments: Namespace) -> int:
         text = decode_text(read_stream(sys.stdin.buffer) if piped else read_bytes(arguments.words))
         for _ in parse_words(text, code.n, code.q):
             pass  # a bad line stops the command before it has printed anything
-    decoder = flags.given(arguments, "iterations", "schedule")
-    rows = [_row(qsim.decode(code, word, **decoder)) for word in parse_words(text, code.n, code.q)]
+    decoder = flags.given(arguments, "iterations", "schedule", "decoder", "budget")
+    rows = []
+    for number, word in enumerate(parse_words(text, code.n, code.q), 1):
+        decoded = qsim.decode(code, word, **decoder)
+        rows.append(_row(decoded) | ({"undecided": bool(decoded.undecided)} if arguments.decoder == "ml" else {}))
+        if decoded.undecided:
+            log.warning(f"word {number} is undecided, since the search ran out of steps; raise --budget")
     if arguments.format in ("csv", "json"):
         print_rows(rows, arguments.format)
     else:

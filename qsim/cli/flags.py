@@ -134,6 +134,12 @@ def add_decoder(parser: ArgumentParser) -> None:
     )
 
 
+def add_likelihood(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("maximum likelihood")
+    group.add_argument("--decoder", choices=("sets", "ml"), help="ml goes on where set passing stalls (default: sets)")
+    group.add_argument("--budget", type=values.whole, metavar="STEPS", help="of its search on one frame (default 1e7)")
+
+
 def add_seed(group: Any) -> None:
     group.add_argument("--seed", type=values.whole, metavar="S", help="the seed of the random draws (default 0)")
 

@@ -29,7 +29,7 @@ def add_command(
         "--eps",
         type=values.probabilities,
         metavar="LIST",
-        help="0.5,0.55 or 0.5:0.6:0.01 (default: around the threshold)",
+        help="0.5,0.55 or 0.5:0.6:0.01 (default: across the waterfall)",
     )
     return parser
 

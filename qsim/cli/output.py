@@ -12,7 +12,8 @@ from qsim.cli.table import WIDTH, Row, printable, table_lines
 # The columns of a table: those that name a curve, and then those of its kind of row
 _NAMES = ("code", "code_id", "n", "m", "q", "channel", "M", "shares")
 _COLUMNS = {
-    "sweep": "schedule iterations eps frames frame_errors fer fer_low fer_high ser seconds target",
+    "sweep": "decoder budget schedule iterations eps frames frame_errors undecided "
+    "fer fer_low fer_high ser seconds target",
     "floor": "cores smallest_core complete_to eps fer fer_low fer_high fer_bound method runs frame_errors",
     "target": "cores smallest_core complete_to target_fer eps eps_low eps_high fer_bound method runs",
 }
@@ -54,6 +55,11 @@ def _needless_keys(rows: Sequence[Row]) -> list[str]:
     keys = []
     if all(row.get("schedule") != "flooding" and row.get("iterations") is None for row in rows):
         keys += ["schedule", "iterations"]
+    budgets = {row["budget"] for row in rows if row.get("budget")}
+    if not budgets:
+        keys += ["decoder", "undecided"]
+    if len(budgets) < 2:
+        keys.append("budget")
     names = {(row["code"], row["q"]) for row in rows}
     codes = {(row["code"], row["q"], row["code_id"]) for row in rows}
     if len(names) == len(codes):

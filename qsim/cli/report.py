@@ -7,7 +7,7 @@ import qsim
 from qsim.cli import flags
 from qsim.cli.output import print_points, print_rows
 
-POINT_KEYS = ("code", "n", "q", "channel", "M", "shares", "eps", "schedule", "iterations")
+POINT_KEYS = ("code", "n", "q", "channel", "M", "shares", "eps", "schedule", "iterations", "decoder")
 
 
 def add_parser(commands: Any) -> None:

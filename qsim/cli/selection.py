@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from argparse import Namespace
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
@@ -154,6 +155,18 @@ def _drawn(ensemble: AnyEnsemble, graphs: int, arguments: Namespace) -> list[qsi
         for n in arguments.n
         for seed in range(first_seed, first_seed + graphs)
     ]
+
+
+def subjects(arguments: Namespace, every_size: bool = False) -> list[tuple[AnyEnsemble | qsim.Code, qsim.Channel]]:
+    """For theory: each ensemble with each channel, and then each given code with those of its field."""
+    described = ensembles(arguments, required=not arguments.code)
+    files = code_files(arguments)
+    fields: list[int | None] = [code.q for code in files]
+    if described:
+        fields = [*(arguments.q or [None]), *fields]
+    all_channels = channels(arguments, fields, every_size)
+    pairs: list[tuple[AnyEnsemble | qsim.Code, qsim.Channel]] = list(itertools.product(described, all_channels))
+    return pairs + [(code, channel) for code in files for channel in all_channels if channel.q == code.q]
 
 
 def has_channel(arguments: Namespace) -> bool:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import itertools
 from argparse import Namespace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -61,17 +60,11 @@ def check_plot(arguments: Namespace) -> None:
 def _questions(arguments: Namespace) -> list[_Question]:
     from qsim.theory.structure import ensemble_and_poly
 
-    ensembles = selection.ensembles(arguments, required=not arguments.code)
-    codes = selection.code_files(arguments)
-    fields: list[int | None] = [code.q for code in codes]
-    if ensembles:
-        fields = [*(arguments.q or [None]), *fields]
-    channels = selection.channels(arguments, fields, every_size=True)
-    questions = [_Question(None, each, channel, arguments.poly) for each in ensembles for channel in channels]
-    for code, channel in itertools.product(codes, channels):
-        if channel.q == code.q:
-            ensemble, poly = ensemble_and_poly(code, channel, None)
-            questions.append(_Question(code, ensemble, channel, poly))
+    questions = []
+    for subject, channel in selection.subjects(arguments, every_size=True):
+        code = subject if isinstance(subject, qsim.Code) else None
+        ensemble, poly = ensemble_and_poly(subject, channel, None if code else arguments.poly)
+        questions.append(_Question(code, ensemble, channel, poly))
     return questions
 
 
@@ -101,7 +94,7 @@ def _thresholds(question: _Question, models: list[str], arguments: Namespace) ->
 
 
 def _simulated(question: _Question, predicted: qsim.Threshold, arguments: Namespace) -> qsim.Threshold:
-    from qsim.validation.verdict import scaling_holds
+    from qsim.theory.waterfall.bottleneck import scaling_holds
 
     _, ensemble, channel, poly = question
     log.info(f"simulating {channel}")

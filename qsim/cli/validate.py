@@ -54,7 +54,10 @@ def run(arguments: Namespace) -> int:
     _note_uniform_labels(result, arguments.poly)
     if arguments.format in ("csv", "json"):
         verdict = _row(comparison="verdict", model=result.prediction.model, agrees=result.passed)
-        print_rows([*_size_rows(result, worst_only=False), _threshold_row(result), verdict], arguments.format)
+        print_rows(
+            [*_size_rows(result, worst_only=False), _threshold_row(result), *_width_rows(result), verdict],
+            arguments.format,
+        )
     else:
         _print_tables(result)
     if arguments.plot is not None:
@@ -79,6 +82,9 @@ def _print_tables(result: qsim.Validation) -> None:
     print_rows(_size_rows(result, worst_only=True), None, hidden={"comparison", "model", "eps"})
     print(f"\nThreshold, by finite-length scaling over n = {', '.join(map(str, result.simulated.lengths))}")
     print_rows([_threshold_row(result)], None, hidden={"comparison", "model", "eps", "direction", "iteration", "size"})
+    if rows := _width_rows(result):
+        print("\nThe waterfall's width alpha, from the same frames")
+        print_rows(rows, None, hidden={"comparison", "model", "eps", "direction", "iteration", "size"})
     verdict = "PASS: the simulation agrees with" if result.passed else "FAIL: the simulation contradicts"
     print(f"\n{verdict} the {result.prediction.model} model")
 
@@ -93,6 +99,21 @@ def _threshold_row(result: qsim.Validation) -> dict[str, object]:
         high=result.simulated.high,
         agrees=result.threshold_agrees,
     )
+
+
+def _width_rows(result: qsim.Validation) -> list[dict[str, object]]:
+    if result.alpha is None:
+        return []
+    row = _row(
+        comparison="width",
+        model=result.prediction.model,
+        predicted=result.alpha,
+        simulated=result.simulated.alpha,
+        low=result.simulated.alpha_low,
+        high=result.simulated.alpha_high,
+        agrees=result.width_agrees,
+    )
+    return [row]
 
 
 def _row(**cells: object) -> dict[str, object]:

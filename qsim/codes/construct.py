@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -17,7 +16,7 @@ from qsim.model.code import MAX_NODES, Code, check_size, code_from_entries
 from qsim.model.ensemble import Ensemble, node_shares, nodes_per_edge
 from qsim.model.field import Field
 from qsim.model.labels import drawn_labels, labels_suffix, require_in_field
-from qsim.model.protograph import AnyEnsemble, Protograph, overall_shares, with_label_shares
+from qsim.model.protograph import AnyEnsemble, Protograph, length_step, overall_shares, with_label_shares
 from qsim.model.shares import apportioned
 from qsim.support.errors import InputError, log, one_of, seed_number, whole_number
 
@@ -153,14 +152,6 @@ def _check_girth(girth: int, ensemble: AnyEnsemble, n: int) -> None:
         raise InputError(f"n = {n} is too short for {ensemble} without double edges; use a longer code")
     if girth < 6:
         log.warning(f"n = {n} is too short for {ensemble} to clear all 4-cycles, so some remain")
-
-
-def length_step(ensemble: AnyEnsemble) -> int:
-    """The lengths that the ensemble allows are the multiples of this."""
-    if isinstance(ensemble, Protograph):
-        return len(ensemble.counts[0])
-    (dv, _), (dc, _) = ensemble.lam[0], ensemble.rho[0]
-    return dc // math.gcd(dv, dc) if ensemble.is_regular else 1
 
 
 def degree_sequences(ensemble: AnyEnsemble, n: int) -> tuple[np.ndarray, np.ndarray]:

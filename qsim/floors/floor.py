@@ -43,6 +43,15 @@ class Core:
     symbols: tuple[int, ...]
     chance: float
     multiples: int
+    _code: Code | None = field(default=None, repr=False)
+
+    @property
+    def is_codeword(self) -> bool:
+        """Whether a nonzero codeword fits its sets, so that no decoder escapes it."""
+        from qsim.kernels.decoding import hides_codeword
+
+        assert self._code is not None
+        return hides_codeword(self._code, self.sets)
 
 
 @dataclass(frozen=True)
@@ -150,4 +159,5 @@ def _as_core(code: Code, core: bytes, chances: np.ndarray) -> Core:
         symbols=tuple(np.unique(symbols).tolist()),
         chance=float(chances.max()),
         multiples=len(np.unique(possible, axis=0)),
+        _code=code,
     )

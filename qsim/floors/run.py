@@ -90,8 +90,7 @@ def estimate_floor(
         raise InputError("a floor run ends only by the clock, so it needs a finite time limit")
     asked: dict[tuple[Code, Channel], list[Task]] = {pair: [] for pair in pairs_of(codes, channels)}
     if eps is not None or not targets:
-        codes, channels = zip(*asked, strict=True)
-        for task in grid_tasks(codes, channels, eps, "auto", None, _WIDTHS_BELOW):
+        for task in grid_tasks(list(asked), eps, "auto", None, _WIDTHS_BELOW):
             asked[task.code, task.channel].append(task)
     points = sum(len(tasks) + len(targets) for tasks in asked.values())
     if points > MAX_FLOOR_POINTS:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from qsim.kernels.likelihood import decoder as likelihood
 from qsim.kernels.llvm.vector import LANES
 from qsim.kernels.masked import decoder as masked
 from qsim.kernels.simulator import can_slice
@@ -14,6 +15,7 @@ from qsim.kernels.sliced import decoder as sliced
 from qsim.kernels.sliced import words as sliced_words
 from qsim.kernels.tables import NO_LIMIT, arithmetic, graph_of
 from qsim.model.code import Code
+from qsim.model.decoders import DEFAULT_BUDGET, checked_budget
 from qsim.model.field import frozen
 from qsim.model.masks import pack, unpack
 from qsim.support.errors import InputError, one_of, whole_number
@@ -37,6 +39,9 @@ class Decoded:
         For each word, false if decoding showed that it contradicts the code.
     iterations : ndarray of int
         For each word, the last iteration that changed a set.
+    undecided : ndarray of bool
+        For each word, true if the search of the "ml" decoder ran out of steps before it knew whether none, one or
+        several codewords fit.
 
     Examples
     --------
@@ -48,6 +53,7 @@ class Decoded:
     sets: NDArray[np.bool_]
     consistent: NDArray[np.bool_]
     iterations: NDArray[np.int64]
+    undecided: NDArray[np.bool_] = field(default_factory=lambda: np.array(False))
 
     @property
     def symbols(self) -> NDArray[np.int64]:
@@ -68,8 +74,16 @@ def decoder_settings(iterations: int | None, schedule: str | None, least: int = 
     return whole_number("iterations", iterations, least, 2**31 - 1), "flooding" if schedule == "auto" else schedule
 
 
-def decode(code: Code, received: ArrayLike, *, iterations: int | None = None, schedule: str | None = None) -> Decoded:
-    """Decode received words by passing sets. The decoder never outputs a wrong symbol.
+def decode(
+    code: Code,
+    received: ArrayLike,
+    *,
+    iterations: int | None = None,
+    schedule: str | None = None,
+    decoder: str = "sets",
+    budget: int | float | None = None,
+) -> Decoded:
+    """Decode received words. The decoder never outputs a wrong symbol.
 
     Parameters
     ----------
@@ -81,6 +95,11 @@ def decode(code: Code, received: ArrayLike, *, iterations: int | None = None, sc
         Stop after so many. By default, go on until nothing changes.
     schedule : {"layered", "flooding"}, optional
         By default flooding with `iterations`, and otherwise layered.
+    decoder : {"sets", "ml"}, default "sets"
+        "ml" goes on where set passing stalls. It leaves each symbol the values that it has in the codewords that fit,
+        or more of them if its search does not end.
+    budget : int, optional
+        For "ml": the steps that the search may take on one word, by default 1e7.
 
     Returns
     -------
@@ -95,6 +114,9 @@ def decode(code: Code, received: ArrayLike, *, iterations: int | None = None, sc
     [1, 1, 1]
     """
     iterations, schedule = decoder_settings(iterations, schedule, least=0)
+    budget = checked_budget(decoder, budget, iterations)
+    if budget is not None:
+        likelihood.check_size(code)
     sets = np.asarray(received)
     if sets.shape[-2:] != (code.n, code.q):
         raise _not_sets(code, sets)
@@ -113,10 +135,32 @@ def decode(code: Code, received: ArrayLike, *, iterations: int | None = None, sc
         if block.dtype != bool and not ((block == 0) | (block == 1)).all():
             raise _not_sets(code, sets)
         decode_block(block, decoded.reshape(-1, code.n, code.q)[here], used.reshape(-1)[here])
+    undecided = np.zeros(used.shape, bool)
+    if budget is not None:
+        _finish(code, budget, decoded.reshape(-1, code.n, code.q), used.reshape(-1), undecided.reshape(-1))
     consistent = np.asarray(used != masked.CONTRADICTION)
     decoded[~consistent] = False
     used[~consistent] = 0
-    return Decoded(sets=decoded, consistent=consistent, iterations=used)
+    return Decoded(sets=decoded, consistent=consistent, iterations=used, undecided=undecided)
+
+
+def _finish(code: Code, budget: int, words: np.ndarray, used: np.ndarray, undecided: np.ndarray) -> None:
+    """By maximum likelihood, in place, wherever set passing has stalled."""
+    finisher = likelihood.Finisher(code, budget)
+    for k, word in enumerate(words):
+        if used[k] != masked.CONTRADICTION and np.count_nonzero(word) > code.n:
+            outcome = finisher.finish(pack(word), holds_zero=False, stop=np.zeros(1, np.uint8))
+            word[:] = unpack(outcome.sets, code.q)
+            undecided[k] = not outcome.is_decided
+            if not word.any():
+                used[k] = masked.CONTRADICTION
+
+
+def hides_codeword(code: Code, sets: np.ndarray) -> bool:
+    """Whether a second codeword is found in sets of the zero word. They must be small, but not the code."""
+    finisher = likelihood.Finisher(code, DEFAULT_BUDGET)
+    outcome = finisher.finish(pack(decode(code, sets).sets), holds_zero=True, stop=np.zeros(1, np.uint8))
+    return outcome.is_decided and bool((likelihood.set_sizes(outcome.sets) > 1).any())
 
 
 def _block(sets: np.ndarray, start: int, end: int) -> np.ndarray:

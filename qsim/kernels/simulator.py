@@ -130,13 +130,18 @@ class Simulator:
             self._noise, self._simulate = mask_noise(channel, eps), masked.simulate  # type: ignore[assignment]
 
     def run(self, frames: int, key: object, keep: int = 0, stop: np.ndarray | None = None) -> Frames:
-        """The frames of the random stream `key`. The result means nothing if `stop[0]` was set meanwhile."""
+        """The frames of the random stream `key`. The result means nothing if `stop[0]` was set meanwhile.
+
+        The first `keep` failures are kept as they were decoded and, if the simulator is `keeping`, as received.
+        """
         code = self._code
-        keep = min(keep, frames) if self._keeping else 0
-        received, decoded = (aligned_zeros(keep, code.n, mask_words(code.q)) for _ in range(2))
+        keep = min(keep, frames)
+        received, decoded = (aligned_zeros(count, code.n, mask_words(code.q)) for count in (keep * self._keeping, keep))
         unresolved, iterations = np.zeros((2, frames), np.int32)
         out = Frames(unresolved=unresolved, iterations=iterations, kept_received=received, kept_decoded=decoded)
         shared = Alphabet(code.q), arithmetic(code.field), graph_of(code), self._noise, self._limit, seeded_state(key)
         self._simulate(*shared, *self._work, out, np.zeros(1, np.uint8) if stop is None else stop)  # type: ignore[call-arg]
         kept = min(keep, int(np.count_nonzero(out.unresolved)))
+        for masks in received, decoded:
+            masks[:kept, :, 0] |= np.uint64(1)  # the bit-sliced kernel has no plane for 0
         return out._replace(kept_received=received[:kept], kept_decoded=decoded[:kept])

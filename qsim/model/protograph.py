@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -150,6 +151,14 @@ class Protograph:
 
 
 AnyEnsemble = Ensemble | Protograph
+
+
+def length_step(ensemble: AnyEnsemble) -> int:
+    """The lengths that the ensemble allows are the multiples of this."""
+    if isinstance(ensemble, Protograph):
+        return len(ensemble.counts[0])
+    (dv, _), (dc, _) = ensemble.lam[0], ensemble.rho[0]
+    return dc // math.gcd(dv, dc) if ensemble.is_regular else 1
 
 
 def with_label_shares(ensemble: AnyEnsemble, shares: SharesLike | None) -> AnyEnsemble:

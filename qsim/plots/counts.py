@@ -61,4 +61,6 @@ def _pool(points: list[Point], by_symbol: bool) -> _Pooled:
     else:
         rates = [point.fer for point in points]
         low, high = clopper_pearson(sum(scaled.values()), frames)
+    if undecided := sum(point.undecided * fewest_frames / point.frames for point in points):
+        low = 0.0 if by_symbol else clopper_pearson(max(0.0, sum(scaled.values()) - undecided), frames)[0]
     return _Pooled(points[0].eps, float(np.mean(rates)), low, high, best=min(rates), worst=max(rates))

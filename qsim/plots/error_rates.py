@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
@@ -13,16 +13,19 @@ from matplotlib.patches import Patch
 from qsim.floors.floor import Floor
 from qsim.model.channel import Channel
 from qsim.model.code import Code
+from qsim.model.decoders import DEFAULT_BUDGET
 from qsim.plots.canvas import COLOURS, MARKERS, NEUTRAL, PAGE_WIDTH, Legend, drawing, grouped, plain, plain_lines
 from qsim.plots.counts import BAND, NO_ERRORS, draw_counts, has_eps_without_errors
 from qsim.plots.estimates import draw_estimates
 from qsim.plots.predictions import draw_theory
+from qsim.plots.waterfalls import draw_limits, draw_waterfalls
 from qsim.reports.loading import points_of
 from qsim.results.points import Point
 from qsim.support.errors import InputError
 from qsim.support.files import PathLike
 
 MAX_CHANNELS = 24
+_MOST_PREDICTED = 6  # curves in a figure; more predicted waterfalls would crowd it, and take long
 _ASIDE = 4  # points between the no-error markers of two curves, which often have the same bound
 _ROW_HEIGHT, _LEGEND_LINE, _FLOOR_HEIGHT = 3.5, 0.09, 1.0  # inches; a floor spans many more decades
 _LABEL_WIDTH, _SHORT_LABEL = 60, 41  # characters; short labels fit in three columns
@@ -32,12 +35,19 @@ _HEADROOM = 0.025  # above a rate of 1, as a share of the axis
 Measured = Point | Floor
 
 
+class _Extras(NamedTuple):
+    theory: bool
+    waterfalls: bool
+    limits: bool
+
+
 def plot(
     source: PathLike | Iterable[PathLike | Point | Floor],
     output: PathLike | None = None,
     *,
     theory: bool = True,
     overwrite: bool = False,
+    limits: bool = False,
 ) -> Figure:
     """Draw frame and symbol error rates with 95 % intervals, in a row of two panels for each channel.
 
@@ -51,9 +61,12 @@ def plot(
     output : path, optional
         A .png, .pdf or .svg to write.
     theory : bool, default True
-        Whether to draw the threshold, the predicted symbol error rate and the capacity limit.
+        Whether to draw the threshold, the predicted symbol error rate, the capacity limit and, in a figure of up to six
+        curves, their predicted waterfalls.
     overwrite : bool, default False
         Whether `output` may replace a file that is not one of qsim's figures.
+    limits : bool, default False
+        Whether to draw what any code of each length and rate can reach, and a random one under maximum likelihood.
 
     Returns
     -------
@@ -73,10 +86,12 @@ def plot(
         raise InputError(f"a figure holds up to {MAX_CHANNELS} channels, not {len(channels)}; plot fewer at a time")
     curves = {channel: list(grouped(points, _curve_of).values()) for channel, points in channels.items()}
     heights = [_row_height(each) for each in curves.values()]
+    is_sparse = sum(map(len, curves.values())) <= _MOST_PREDICTED
+    extras = _Extras(theory=theory, waterfalls=theory and is_sparse, limits=limits)
     with drawing(PAGE_WIDTH, sum(heights), output, overwrite) as figure:
         rows = figure.subfigures(len(curves), 1, squeeze=False, height_ratios=heights)[:, 0]
         for row, channel in zip(rows, curves, strict=True):
-            _draw_channel(row, channel, curves[channel], theory)
+            _draw_channel(row, channel, curves[channel], extras)
     return figure
 
 
@@ -111,9 +126,16 @@ def _decoder(point: Measured) -> str:
     """For a label; empty for the usual one."""
     if isinstance(point, Floor):
         return ""
+    if point.budget:
+        return ", maximum likelihood" + ("" if point.budget == DEFAULT_BUDGET else f", {point.budget:.3g} steps")
     if point.iterations:
         return f", {point.schedule}, {point.iterations} iterations"
     return ", flooding" if point.schedule == "flooding" else ""
+
+
+def _is_at_fixed_point(point: Measured) -> bool:
+    """Of set passing, which is what the waterfall is predicted for."""
+    return isinstance(point, Floor) or not (point.iterations or point.budget)
 
 
 def _row_height(curves: list[list[Measured]]) -> float:
@@ -121,7 +143,7 @@ def _row_height(curves: list[list[Measured]]) -> float:
     return _ROW_HEIGHT + _LEGEND_LINE * len(curves) + _FLOOR_HEIGHT * has_floors
 
 
-def _draw_channel(row: SubFigure, channel: Channel, curves: list[list[Measured]], theory: bool) -> None:
+def _draw_channel(row: SubFigure, channel: Channel, curves: list[list[Measured]], extras: _Extras) -> None:
     frames, symbols = row.subplots(1, 2, sharex=True)
     row.suptitle(plain(str(channel)), fontsize=10)
     legend: Legend = []
@@ -136,8 +158,14 @@ def _draw_channel(row: SubFigure, channel: Channel, curves: list[list[Measured]]
     legend += [(handle, label) for label, handle in notes.items()]
     _finish_axes(frames, "frame error rate")
     _finish_axes(symbols, "symbol error rate")
-    if theory:
-        legend += draw_theory(frames, symbols, channel, [curve[0].code for curve in curves])
+    codes = [curve[0].code for curve in curves]
+    if extras.waterfalls:
+        at_fixed_point = {k: code for k, code in enumerate(codes) if _is_at_fixed_point(curves[k][0])}
+        legend += draw_waterfalls(frames, channel, at_fixed_point)
+    if extras.limits:
+        legend += draw_limits(frames, channel, codes)
+    if extras.theory:
+        legend += draw_theory(frames, symbols, channel, codes)
     handles, labels = zip(*legend, strict=True)
     row.legend(handles, labels, loc="outside lower center", ncols=3 if max(map(len, labels)) <= _SHORT_LABEL else 2)
 
@@ -152,6 +180,8 @@ def _draw_curve(
     if counts:
         draw_counts(frames, counts, style, aside, by_symbol=False)
         draw_counts(symbols, counts, style, aside, by_symbol=True)
+    if any(point.undecided for point in counts):
+        notes["bars reach down past undecided frames"] = Line2D([], [], color=NEUTRAL, marker="|", ls="", ms=9)
     if has_eps_without_errors(counts):
         notes["no errors: 95 % upper bound"] = Line2D([], [], color=NEUTRAL, **NO_ERRORS)
     for of_one_code in grouped(floors, lambda floor: floor.code).values():

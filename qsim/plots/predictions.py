@@ -11,10 +11,10 @@ from qsim.model.code import Code
 from qsim.model.protograph import AnyEnsemble, Protograph
 from qsim.plots.canvas import COLOURS, Legend, plain
 from qsim.support.errors import log
-from qsim.theory.prediction import predict
+from qsim.theory.limits import dimensions_of_code
+from qsim.theory.residual import residual_errors
 from qsim.theory.structure import drawn_from, ensemble_of, why_no_prediction
 
-_RANK_EDGES = 200_000  # up to here, the capacity limit of a given matrix uses its true rate
 _MARGIN = 0.03  # of the axis, beside a line that would otherwise lie on its edge
 _NAME_WIDTH = 40  # characters of a code's name in a legend
 
@@ -29,7 +29,7 @@ def draw_theory(frames: Axes, symbols: Axes, channel: Channel, codes: list[Code]
             legend.append((Line2D([], [], ls=""), f"no threshold for {plain(code.name[:_NAME_WIDTH])}:\n{reason}"))
         else:
             curves_of[ensemble_of(code, channel), code.field.poly].append(k)
-    predictions = [predict(ensemble, channel, poly) for ensemble, poly in curves_of]
+    predictions = [residual_errors(ensemble, channel, poly) for ensemble, poly in curves_of]
     limits = {round(rate, 3): channel.capacity_limit(rate) for rate in map(_rate, codes)}
     _widen_to(frames, [*limits.values(), *(each.threshold for each in predictions)])
     for prediction, curves in zip(predictions, curves_of.values(), strict=True):
@@ -69,9 +69,5 @@ def _threshold_name(code: Code, channel: Channel) -> str:
 def _rate(code: Code) -> float:
     if ensemble := drawn_from(code):
         return ensemble.rate
-    if code.edges > _RANK_EDGES:
-        return code.design_rate
-    from qsim.codes.info import code_info  # it needs Numba
-
-    rate = code_info(code).rate
-    return code.design_rate if rate is None else rate
+    size = dimensions_of_code(code)
+    return (code.n - size.rank) / size.stored

@@ -61,6 +61,9 @@ def _point_row(point: Point) -> dict[str, object]:
         "schedule": point.schedule,
         "iterations": point.iterations,
         "code_id": point.code.digest,
+        "decoder": point.decoder,
+        "budget": point.budget,
+        "undecided": point.undecided,
     }
 
 
@@ -87,4 +90,5 @@ def _floor_row(floor: Floor) -> dict[str, object]:
         "warning": floor.warning,
         "complete_to": floor.complete_to,
         "note": floor.note,
+        "decoder": "sets",
     }

@@ -33,7 +33,7 @@ _POINT = np.dtype([
     ("code", _TEXT), ("n", "<u8"), ("q", "<u8"), ("channel", _TEXT), ("eps", "<f8"), ("schedule", _TEXT),
     ("iterations", "<u8"), ("kernel", _TEXT), ("seed", "<u8"), ("max_errors", "<u8"), ("max_frames", "<u8"),
     ("batches", "<u8"), ("frames", "<u8"), ("frame_errors", "<u8"), ("symbol_errors", "<u8"), ("seconds", "<f8"),
-    ("qsim_version", _TEXT),
+    ("qsim_version", _TEXT), ("budget", "<u8"), ("undecided", "<u8"),
 ])  # fmt: skip
 _BIN = np.dtype([("point", "<u4"), ("value", "<u4"), ("frames", "<u8")])
 _CODE_ARRAYS = ("row_start", "columns", "labels", "punctured")
@@ -111,6 +111,7 @@ def _read_points(file: h5py.Group, code_of: Callable[[str], Code]) -> list[Recor
             iterations=histograms[k, "iterations"],
             seconds=row["seconds"],
             failures=_read_failures(file, k),
+            undecided=row.get("undecided", 0),
         )
         if (tally.frame_errors, tally.symbol_errors) != (row["frame_errors"], row["symbol_errors"]):
             raise ValueError(f"the counts of point {k} contradict its histogram")
@@ -127,7 +128,14 @@ def _read_failures(file: h5py.Group, point: int) -> tuple[np.ndarray, ...]:
 
 def _record(row: dict[str, Any], code: Code, tally: Tally) -> Record:
     return Record(
-        task=Task(code, channel_from_json(row["channel"]), row["eps"], row["schedule"], row["iterations"] or None),
+        task=Task(
+            code,
+            channel_from_json(row["channel"]),
+            row["eps"],
+            row["schedule"],
+            row["iterations"] or None,
+            row.get("budget") or None,
+        ),
         seed=row["seed"],
         kernel=row["kernel"],
         max_errors=row["max_errors"],
@@ -158,6 +166,8 @@ def _point_row(record: Record) -> tuple[Any, ...]:
         "symbol_errors": tally.symbol_errors,
         "seconds": tally.seconds,
         "qsim_version": record.version,
+        "budget": task.budget or 0,
+        "undecided": tally.undecided,
     }
     return tuple(cells[name] for name in _POINT.names or ())
 

@@ -42,6 +42,10 @@ class Point:
         The failed frames, by their number of unresolved symbols.
     iteration_histogram : dict of int to int
         All frames, by the last iteration that changed a set.
+    budget : int or None
+        That of the maximum-likelihood decoder's search; None for set passing.
+    undecided : int
+        The frame errors on which that search ran out of steps.
 
     Examples
     --------
@@ -64,6 +68,13 @@ class Point:
     unresolved_histogram: dict[int, int] = field(repr=False)
     iteration_histogram: dict[int, int] = field(repr=False)
     _failures: tuple[np.ndarray, ...] = field(repr=False, compare=False)
+    budget: int | None = None
+    undecided: int = 0
+
+    @property
+    def decoder(self) -> str:
+        """Its name, as in `--decoder`: "sets" or "ml"."""
+        return "sets" if self.budget is None else "ml"
 
     @property
     def fer(self) -> float:
@@ -77,13 +88,15 @@ class Point:
 
     @property
     def fer_interval(self) -> tuple[float, float]:
-        """The 95 % Clopper-Pearson interval of `fer`."""
-        return clopper_pearson(self.frame_errors, self.frames)
+        """The 95 % Clopper-Pearson interval of `fer`. Its lower end takes the undecided frames as decoded."""
+        low = clopper_pearson(self.frame_errors - self.undecided, self.frames)[0]
+        return low, clopper_pearson(self.frame_errors, self.frames)[1]
 
     @property
     def ser_interval(self) -> tuple[float, float]:
-        """An approximate 95 % interval of `ser`, from the spread between frames."""
-        return symbol_interval(self.unresolved_histogram, self.frames, self.code.n)
+        """A rough 95 % interval of `ser`, from the spread between frames. It starts at 0 if any is undecided."""
+        low, high = symbol_interval(self.unresolved_histogram, self.frames, self.code.n)
+        return 0.0 if self.undecided else low, high
 
     def failures(self) -> list[tuple[NDArray[np.bool_], NDArray[np.bool_]]]:
         """List the failed frames that the sweep kept.
@@ -105,7 +118,7 @@ def pooled(records: Iterable[Record], by_schedule: bool = False) -> list[Point]:
     for record in records:
         task = record.task
         schedule = "layered" if task.schedule == "auto" and not by_schedule else task.schedule
-        curves[task.code, task.channel, schedule, task.iterations][task.eps].append(record)
+        curves[task.code, task.channel, schedule, task.iterations, task.budget][task.eps].append(record)
     return [_point(curve[eps]) for curve in curves.values() for eps in sorted(curve)]
 
 
@@ -130,4 +143,6 @@ def _point(records: list[Record]) -> Point:
         unresolved_histogram=dict(sorted(tally.unresolved.items())),
         iteration_histogram=dict(sorted(tally.iterations.items())),
         _failures=tally.failures,
+        budget=task.budget,
+        undecided=tally.undecided,
     )

@@ -21,6 +21,7 @@ class Tally:
     iterations: Counter[int] = field(default_factory=Counter)
     seconds: float = field(default=0.0, compare=False)
     failures: tuple[np.ndarray, ...] = field(default=(), compare=False)
+    undecided: int = 0  # of the failed frames: those on which the search ran out of steps
 
     @property
     def frame_errors(self) -> int:
@@ -37,4 +38,5 @@ class Tally:
             iterations=self.iterations + other.iterations,
             seconds=self.seconds + other.seconds,
             failures=self.failures + other.failures,
+            undecided=self.undecided + other.undecided,
         )

@@ -16,9 +16,11 @@ class Task:
     eps: float
     schedule: str = "auto"
     iterations: int | None = None
+    budget: int | None = None  # of the maximum-likelihood decoder's search; None for set passing alone
 
     @functools.cached_property
     def key(self) -> str:
         """A hash of the content, and of no name, so that equal tasks meet in every file."""
         parts = self.code.digest, channel_to_json(self.channel), self.eps.hex(), self.schedule, self.iterations
-        return hashlib.sha256(" ".join(map(str, parts)).encode()).hexdigest()[:20]
+        decoder = () if self.budget is None else ("ml", self.budget)
+        return hashlib.sha256(" ".join(map(str, (*parts, *decoder))).encode()).hexdigest()[:20]

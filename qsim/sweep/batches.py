@@ -1,20 +1,22 @@
 """Running batches. This is all that a thread or a Dask worker does."""
 
-import math
+import dataclasses
+import functools
 import time
-from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 
+from qsim.kernels.likelihood import decoder as likelihood
 from qsim.kernels.llvm.vector import LANES
 from qsim.kernels.simulator import Simulator, bytes_per_copy, faster_kernel, screens_pairs
-from qsim.kernels.tables import Frames
 from qsim.model.channel import QPEC
 from qsim.model.code import Code
 from qsim.model.masks import mask_words
 from qsim.results.tally import Tally
 from qsim.results.task import Task
+from qsim.sweep.finishing import STALLED_BYTES, finished_batch
+from qsim.sweep.tallying import tally_of
 
 FULL_SIZE = 20  # batches from this number on have stopped growing
 # The sizes of batches. They decide the counts that a seed gives, so they never depend on the machine.
@@ -44,7 +46,7 @@ class Batches(NamedTuple):
         task = self.task
         keep = self.keep
         tallies = []
-        warm_up(task.code.q, self.kernel)
+        warm_up(task.code.q, self.kernel, task.budget is not None)
         started = time.perf_counter()
         simulator = Simulator(
             task.code,
@@ -55,34 +57,27 @@ class Batches(NamedTuple):
             iterations=task.iterations,
             keeping=keep > 0,
         )
+        finisher = None if task.budget is None else likelihood.Finisher(task.code, task.budget)
         for number in self.batches:
-            frames = batch_frames(task, self.kernel, number)
-            out = simulator.run(frames, f"{task.key} {self.seed} {number}", keep, stop)
+            frames, key = batch_frames(task, self.kernel, number), f"{task.key} {self.seed} {number}"
+            if finisher is None:
+                tally = tally_of(simulator.run(frames, key, keep, stop), task.code.q)
+            else:
+                tally = finished_batch(simulator, finisher, task.code, frames, key, keep, stop)
             if stop[0]:
                 break
             now = time.perf_counter()
-            tallies.append(_tally(out, task.code.q, now - started))
-            keep -= len(out.kept_received)
+            tallies.append(dataclasses.replace(tally, seconds=now - started))
+            keep -= len(tally.failures)
             started = now
         return tallies
-
-
-def _tally(out: Frames, q: int, seconds: float) -> Tally:
-    mask_bytes = math.ceil(q / 8)
-    kept = np.stack([out.kept_received, out.kept_decoded], axis=1).view(np.uint8)[..., :mask_bytes]
-    return Tally(
-        frames=len(out.unresolved),
-        unresolved=_histogram(out.unresolved[out.unresolved > 0]),
-        iterations=_histogram(out.iterations),
-        seconds=seconds,
-        failures=tuple(kept.copy()),
-    )
 
 
 def batch_frames(task: Task, kernel: str, number: int) -> int:
     """Batches start small, so that every point has frames early, and double up to a fraction of a second's work.
 
-    The bit-sliced kernel needs the large ones: lanes stand idle while the last frames of a batch finish.
+    The bit-sliced kernel needs the large ones: lanes stand idle while the last frames of a batch finish. Under the
+    maximum-likelihood decoder, a batch may end before it has so many frames.
     """
     code = task.code
     if kernel == "mask":
@@ -104,14 +99,14 @@ def _most_words(task: Task) -> int:
     return min(_NAMED_WORK // work, max(_FEWEST_WORDS, min(_MOST_WORDS, _SHORT_WORK // work)))
 
 
-_warm: set[tuple[int, str]] = set()
-
-
-def warm_up(q: int, kernel: str) -> None:
+@functools.cache
+def warm_up(q: int, kernel: str, finishing: bool) -> None:
     """Compiles or loads a kernel, so that no batch's time includes that."""
-    if (q, kernel) not in _warm:
-        Simulator(Code.from_matrix([[1, 1]], q), QPEC(q, 2), 0.0, kernel).run(1, 0)
-        _warm.add((q, kernel))
+    Simulator(Code.from_matrix([[1, 1]], q), QPEC(q, 2), 0.0, kernel).run(1, 0)
+    if finishing:
+        # Its code serves every field, and this word needs all of it: two sets that are no subspaces.
+        word = np.full((2, 1), 0b11, np.uint64)
+        likelihood.Finisher(Code.from_matrix([[1, 1]], 3), budget=100).finish(word, True, np.zeros(1, np.uint8))
 
 
 def kernel_for(task: Task) -> str:
@@ -126,10 +121,6 @@ def working_bytes(task: Task, kernel: str, keep: int) -> int:
     if peeling and screens_pairs(task.code, task.channel, task.eps, task.schedule):
         peeling *= task.code.q.bit_length()  # a plane for each bit, too
         peeling += 2 * task.code.m * (task.code.q + 2) * LANES // 8  # the checks' wide terms
+    if task.budget is not None:
+        kept += likelihood.working_bytes(task.code) + 2 * STALLED_BYTES
     return copies * bytes_per_copy(task.code, kernel) + kept + _EDGE_BYTES * task.code.edges + peeling
-
-
-def _histogram(values: np.ndarray) -> Counter[int]:
-    counts = np.bincount(values)
-    seen = np.flatnonzero(counts)
-    return Counter(dict(zip(seen.tolist(), counts[seen].tolist(), strict=True)))

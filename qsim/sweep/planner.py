@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import math
+import sys
 from collections.abc import Callable, Iterable
 
 from qsim.results.record import Record
@@ -24,6 +25,9 @@ class PointPlan:
         self._next_batch = record.batches
         self._issued_frames = record.tally.frames
         self._early: dict[int, Tally] = {}  # batches that came back before an earlier one
+        # A batch of the maximum-likelihood decoder may end early, so the frames of those that are out are a guess.
+        self._guesses: dict[int, int] = {}
+        self._cut_short_at = sys.maxsize
 
     @property
     def seconds_per_frame(self) -> float | None:
@@ -59,13 +63,19 @@ class PointPlan:
         frames = min(record.tally.frames, seconds / (self.seconds_per_frame or math.inf))
         goal = min(self._issued_frames + frames, self.expected_frames)
         while self._next_batch == first or self._issued_frames < goal:
-            self._issued_frames += batch_frames(record.task, record.kernel, self._next_batch)
+            guess = min(batch_frames(record.task, record.kernel, self._next_batch), self._cut_short_at)
+            self._guesses[self._next_batch] = guess
+            self._issued_frames += guess
             self._next_batch += 1
         keep = max(0, self._keep - len(record.tally.failures))
         return Batches(record.task, record.seed, record.kernel, range(first, self._next_batch), keep)
 
     def accept(self, job: Batches, tallies: list[Tally]) -> None:
-        self._early.update(zip(job.batches, tallies, strict=False))
+        for number, tally in zip(job.batches, tallies, strict=False):
+            self._early[number] = tally
+            self._issued_frames += tally.frames - self._guesses.pop(number, tally.frames)
+            is_whole = tally.frames == batch_frames(job.task, job.kernel, number)
+            self._cut_short_at = sys.maxsize if is_whole else tally.frames
         while not self.finished and self.record.batches in self._early:
             record, tally = self.record, self._early.pop(self.record.batches)
             kept = tally.failures[: max(0, self._keep - len(record.tally.failures))]
@@ -110,7 +120,8 @@ class Planner:
         return max((working_bytes(record.task, record.kernel, self._keep) for record in self.records), default=0)
 
     def warm_ups(self) -> list[Callable[[], object]]:
-        kernels = {(point.record.task.code.q, point.record.kernel) for point in self.open_points}
+        records = (point.record for point in self.open_points)
+        kernels = {(each.task.code.q, each.kernel, each.task.budget is not None) for each in records}
         return [functools.partial(warm_up, *kernel) for kernel in sorted(kernels)]
 
     def next_job(self, seconds: float, time_left: float) -> Batches | None:

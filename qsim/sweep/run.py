@@ -10,8 +10,10 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from qsim.kernels.decoding import decoder_settings
+from qsim.kernels.likelihood import decoder as likelihood
 from qsim.model.channel import Channel
 from qsim.model.code import Code
+from qsim.model.decoders import checked_budget
 from qsim.results.points import Point, pooled
 from qsim.results.record import Record
 from qsim.results.store import Store, writing
@@ -20,7 +22,7 @@ from qsim.running.loop import run_plan
 from qsim.support.errors import InputError, log, seed_number, time_limit, whole_number
 from qsim.support.files import PathLike
 from qsim.sweep.batches import kernel_for
-from qsim.sweep.grid import grid_tasks
+from qsim.sweep.grid import grid_tasks, pairs_of
 from qsim.sweep.planner import Planner
 
 SURVEY_FRAMES = 100_000
@@ -44,6 +46,8 @@ def run_sweep(
     keep_failures: int = 0,
     client: Any = None,
     progress: bool = False,
+    decoder: str = "sets",
+    budget: int | float | None = None,
 ) -> list[Point]:
     """Count error rates: simulate each code on each channel of its field, at each eps.
 
@@ -54,7 +58,7 @@ def run_sweep(
     codes : Code or iterable of Code
     channels : Channel or iterable of Channel
     eps : float or sequence of float, optional
-        Erasure probabilities. By default, a grid around the threshold, or a measured channel's own.
+        Erasure probabilities. By default, a grid across the waterfall, or a measured channel's own.
     output : path, optional
         The results file. It is saved while the sweep runs, and one that exists is continued.
     max_errors : int, default 100
@@ -77,6 +81,11 @@ def run_sweep(
         A Dask client, or a scheduler's address, to run the batches on.
     progress : bool, default False
         Whether to show progress on standard error.
+    decoder : {"sets", "ml"}, default "sets"
+        "ml" goes on where set passing stalls, and decodes a frame if just one codeword fits its sets.
+    budget : int, optional
+        For "ml": the steps that the search may take on one frame, by default 1e7. A frame that needs more is an error,
+        and is counted as `undecided` too.
 
     Returns
     -------
@@ -91,6 +100,11 @@ def run_sweep(
     (1.0, 'errors')
     """
     iterations, schedule = decoder_settings(iterations, schedule)
+    budget = checked_budget(decoder, budget, iterations)
+    pairs = pairs_of(codes, channels)
+    if budget is not None:
+        for code, _ in pairs:
+            likelihood.check_size(code)
     seed = seed_number(seed)
     keep = whole_number("the number of failures to keep", keep_failures, 0)
     max_errors = whole_number("the error limit", max_errors, 1, _MAX_COUNT)
@@ -101,7 +115,7 @@ def run_sweep(
         max_frames = SURVEY_FRAMES
         log.info(f"with no eps and no budget given, each point stops at {SURVEY_FRAMES:,} frames")
     with writing(output) as store:
-        tasks = grid_tasks(codes, channels, eps, schedule, iterations)
+        tasks = grid_tasks(pairs, eps, schedule, iterations, budget=budget)
         word_bytes = sum(task.code.n * math.ceil(task.code.q / 8) for task in tasks)
         if 2 * keep * word_bytes > MAX_KEPT_BYTES:  # each failure as received and as decoded
             raise InputError(f"{keep:,} failures a point could pass the limit of 1 GiB in the file; keep fewer")

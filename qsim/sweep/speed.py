@@ -21,9 +21,9 @@ from qsim.running.loop import run_plan
 from qsim.support.errors import InputError, one_of
 from qsim.support.machine import compiler_target, thread_count
 from qsim.sweep.batches import FULL_SIZE, batch_frames, kernel_for, warm_up, working_bytes
-from qsim.sweep.grid import grid_tasks
+from qsim.sweep.grid import grid_tasks, pairs_of
 from qsim.sweep.planner import Planner
-from qsim.theory.prediction import waterfall_of
+from qsim.theory.residual import waterfall_of
 
 _LOWER_WATERFALL = 0.9  # of the threshold
 # dv, dc, n, q, M and an eps at which the frame error rate is about 1e-3
@@ -107,12 +107,12 @@ def bench(
     >>> qsim.bench(code, qsim.QPEC(2, 2), 0.3, seconds=0.01).frames_per_second > 0
     True
     """
-    (task,) = grid_tasks(code, channel, [eps], "auto", None)
+    (task,) = grid_tasks(pairs_of(code, channel), [eps], "auto", None)
     kernel = one_of(f"the kernel for GF({code.q})", kernel or kernel_for(task), kernels_for(code.q))
     if not 0 < seconds < math.inf:
         raise InputError(f"the time to measure for must be above 0 seconds, not {seconds}")
     threads = thread_count(threads, working_bytes(task, kernel, 0))
-    warm_up(code.q, kernel)
+    warm_up(code.q, kernel, False)
     # Only full-size batches run, as in a long sweep. One a thread tells how many more will fill the time.
     frames = threads * batch_frames(task, kernel, FULL_SIZE)
     record = Record(task, seed=0, kernel=kernel, max_errors=NO_LIMIT, max_frames=frames, batches=FULL_SIZE)

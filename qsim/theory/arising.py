@@ -5,6 +5,8 @@ a set comes after its subsets: {0} is first, and the whole field is last.
 """
 
 import functools
+import itertools
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +26,7 @@ _MAX_CONTAINMENTS = 2**24
 class ArisingSets:
     """Messages are written in the check's terms, so a symbol's own set s is sent as label times s."""
 
+    field: Field
     labels: tuple[int, ...]
     masks: np.ndarray  # what checks hear and say
     own: np.ndarray  # what a symbol's own set can be
@@ -41,6 +44,15 @@ class ArisingSets:
         """From the chance of containing each own set to the chance of being it."""
         return solve_triangular(is_subset(self.own, self.own).astype(np.float64), np.eye(len(self.own)))
 
+    def negatives(self) -> np.ndarray:
+        """Minus each mask: the terms that it allows, as the sum of a check's other terms."""
+        return _mapped(self.masks, self.field.neg)
+
+    def narrowed(self) -> np.ndarray:
+        """[label's place, own set, mask]: the own set that is left, once that sum is heard over such an edge."""
+        heard = np.array([_mapped(self.negatives(), self.field.mul[self.field.inv[label]]) for label in self.labels])
+        return self.own.searchsorted(self.own[:, None] & heard[:, None, :])
+
     def sums(self, addend: int) -> sparse.csr_array:
         """[c, a]: 1 if mask a plus mask `addend` is mask c, the whole field apart."""
         totals, count = self.totals[self.addends.searchsorted(addend)], len(self.masks)
@@ -57,17 +69,26 @@ def whole_mask(q: int) -> np.uint64:
     return np.uint64(2**q - 1)
 
 
-def read_masks(channel: Channel) -> np.ndarray:
-    """Of the channel's outcomes, which must all be listed sets."""
-    return np.array([sum(1 << x for x in way.members or range(channel.q)) for way in outcomes(channel)], np.uint64)
+def read_count(channel: Channel) -> int:
+    return sum(1 if way.members else math.comb(channel.q - 1, way.size - 1) for way in outcomes(channel))
+
+
+def read_masks(channel: Channel) -> tuple[np.ndarray, np.ndarray]:
+    """Each set that an erased symbol can have, and its chance."""
+    masks, chances = [], []
+    for way in outcomes(channel):
+        sets = [way.members] if way.members else list(itertools.combinations(range(1, channel.q), way.size - 1))
+        masks += [sum(1 << x for x in members) | 1 for members in sets]
+        chances += [way.share / len(sets)] * len(sets)
+    return np.array(masks, np.uint64), np.array(chances)
 
 
 @functools.lru_cache(maxsize=16)
 def arising_sets(channel: Channel, field: Field, labels: tuple[int, ...], punctured: bool) -> ArisingSets | None:
     """None if they are too many."""
-    if field.q > _MAX_Q or any(way.members is None and way.size < field.q for way in outcomes(channel)):
+    if field.q > _MAX_Q or read_count(channel) > MAX_SETS:
         return None
-    own = np.union1d(read_masks(channel), np.array([1, whole_mask(field.q)][: 1 + punctured], np.uint64))
+    own = np.union1d(read_masks(channel)[0], np.array([1, whole_mask(field.q)][: 1 + punctured], np.uint64))
     while True:
         sent = np.array([_mapped(own, field.mul[label]) for label in labels])
         masks = _all_sums(field, np.unique(sent))
@@ -80,6 +101,7 @@ def arising_sets(channel: Channel, field: Field, labels: tuple[int, ...], punctu
         own = narrowed
     addends = np.unique(sent)[1:]
     return ArisingSets(
+        field=field,
         labels=labels,
         masks=masks,
         own=own,

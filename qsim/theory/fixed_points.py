@@ -124,6 +124,11 @@ def least_eps(flow: Flow) -> tuple[float, float]:
 
 
 def _minimum(curve: Curve, low: float, high: float) -> tuple[float, float]:
+    return lowest_between(curve, low, high)[1], 0.0
+
+
+def lowest_between(curve: Curve, low: float, high: float) -> tuple[float, float]:
+    """The x at which eps(x) is least, and that eps. The model must not be sampled."""
     from scipy.optimize import minimize_scalar
 
     def height(x: float) -> float:
@@ -132,7 +137,7 @@ def _minimum(curve: Curve, low: float, high: float) -> tuple[float, float]:
     found = minimize_scalar(
         height, bounds=(low, high), method="bounded", options={"xatol": curve.flow.resolution * high}
     )
-    return float(found.fun), 0.0
+    return float(found.x), float(found.fun)
 
 
 def _sampled_minimum(curve: Curve, low: float, high: float) -> tuple[float, float]:

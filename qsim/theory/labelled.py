@@ -6,7 +6,7 @@ import copy
 
 import numpy as np
 
-from qsim.model.channel import Channel, outcomes
+from qsim.model.channel import Channel
 from qsim.model.field import Field
 from qsim.model.labels import label_chances
 from qsim.model.shares import Shares
@@ -25,8 +25,8 @@ class LabelledModel(ClassModel):
         self._class_sizes = sets.sizes
         self._addends = sets.addends
         self._sums = SumTables([sets.sums(addend) for addend in sets.addends])
-        chances = [way.share for way in outcomes(channel)]
-        self._erased_holds = is_subset(sets.own, read_masks(channel)) @ chances
+        reads, chances = read_masks(channel)
+        self._erased_holds = is_subset(sets.own, reads) @ chances
         self._take(shares)
 
     def with_shares(self, shares: Shares) -> LabelledModel:
@@ -36,7 +36,7 @@ class LabelledModel(ClassModel):
         return other
 
     def _take(self, shares: Shares) -> None:
-        self._shares = shares
+        self.shares = shares
         chances = label_chances(shares, self._field.q)[list(self.sets.labels)]
         self._to_holds = np.tensordot(chances, self.sets.allowed, 1)
         sending = np.zeros((len(self.sets.masks), len(self.sets.own)))
@@ -45,7 +45,7 @@ class LabelledModel(ClassModel):
         self._from_holds = sending @ self.sets.moebius
 
     def survival(self) -> float:
-        return survival_with_labels(self.channel, self._field, self._shares)
+        return survival_with_labels(self.channel, self._field, self.shares)
 
     def reads(self) -> np.ndarray:
         holds = np.array([self._erased_holds, np.ones(len(self._erased_holds))])

@@ -4,7 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qsim.kernels.evolution.sampling import add_messages, add_pairs, intersect_messages, intersect_pairs, scale_sets
+from qsim.kernels.evolution.sampling import (
+    add_messages,
+    add_pairs,
+    add_sets,
+    intersect_messages,
+    intersect_pairs,
+    scale_sets,
+)
 from qsim.kernels.streams import seeded_state
 from qsim.kernels.tables import arithmetic, mask_noise
 from qsim.model.channel import Channel
@@ -107,6 +114,34 @@ class SampledModel(SetModel):
         scaled = batch.copy()
         scaled["sets"] = sets.reshape(batch["sets"].shape)
         return scaled
+
+    def sample(self, share: float, shape: np.ndarray, count: int) -> np.ndarray:
+        """So many sets, each times a uniform label. They are from `shape` with this chance, and otherwise {0}."""
+        sets = aligned_zeros(count, mask_words(self.channel.q))
+        sets[:, 0] = 1
+        places = np.flatnonzero(self._rng.random(count) < share)
+        drawn = aligned_zeros(len(places), sets.shape[1])
+        drawn[:] = shape[self._rng.integers(len(shape), size=len(places))]
+        scale_sets(*self._tables, drawn, self._rng.integers(1, self.channel.q, len(places), np.uint8))
+        sets[places] = drawn
+        return sets
+
+    def sample_sums(self, shape: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """For each count, the sum of so many sets from `shape`, each times a label."""
+        sums = self.sample(0.0, shape, len(counts))
+        drawn = aligned_zeros(int(np.count_nonzero(counts)), sums.shape[1])
+        add_messages(*self._tables, shape, self._labels, counts[counts > 0], self._stream, drawn)
+        sums[counts > 0] = drawn
+        return sums
+
+    def minus_sum(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """Set by set: the terms that a check allows, if its others are in these two."""
+        parts = [aligned_zeros(*first.shape) for _ in range(3)]
+        parts[0][:], parts[1][:] = first, second
+        add_sets(self._tables[0], *parts)
+        if self._field.p > 2:
+            scale_sets(*self._tables, parts[2], np.full(len(first), self._field.neg[1]))
+        return parts[2]
 
     def thinned(self, batch: np.ndarray, shares: np.ndarray) -> np.ndarray:
         batch = batch.copy()

@@ -5,20 +5,23 @@ At length n the waterfall is a normal curve of width about 1 / sqrt(n), centred 
 
 from __future__ import annotations
 
+import dataclasses
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from qsim.codes.construct import degree_sequences, length_step, make_code
+from qsim.codes.construct import degree_sequences, make_code
 from qsim.kernels.tables import NO_LIMIT
 from qsim.model.channel import Channel
 from qsim.model.code import MAX_NODES, Code
 from qsim.model.ensemble import Ensemble
 from qsim.model.field import Field
-from qsim.model.protograph import AnyEnsemble, Protograph
+from qsim.model.protograph import AnyEnsemble, Protograph, length_step
 from qsim.results.intervals import student_factor
 from qsim.results.record import Record
 from qsim.results.store import Store
@@ -42,6 +45,7 @@ _ON_SLOPE, _PAST_CENTRE = 2.0, 0.3  # how far out they may lie, and how far on t
 _TOO_CLOSE = 0.4  # between them, to show a width
 _BEYOND_ONE = 1.5  # a centre this far above eps = 1 counts as none
 _STALLED = 0.05  # a frame has stalled if this share of its erasures remains; less is the error floor
+_WIDTH_NEXT_ORDER = 0.6  # times n^(-1/3): the allowance for a finite code's width, as a share of it
 _NEXT_ORDER = 0.25  # the allowance for terms beyond n^(-2/3), as a share of the extrapolation
 
 
@@ -60,6 +64,8 @@ class SimulatedThreshold:
         `centres[length, graph]` is the eps at which half the frames stall. It is empty if they decode even at eps = 1.
     shift : float
         The beta of the fit, threshold - beta n^(-2/3).
+    alpha, alpha_low, alpha_high : float
+        The waterfall's width times sqrt(n), and its 99.5 % interval. NaN if the frames decode even at eps = 1.
 
     Examples
     --------
@@ -73,6 +79,9 @@ class SimulatedThreshold:
     lengths: NDArray[np.int64]
     centres: NDArray[np.float64]
     shift: float  # beta
+    alpha: float = math.nan
+    alpha_low: float = math.nan
+    alpha_high: float = math.nan
 
 
 def simulate_threshold(
@@ -129,6 +138,11 @@ def checked_lengths(ensemble: AnyEnsemble, lengths: Sequence[int]) -> list[int]:
     return checked
 
 
+class _Slope(NamedTuple):
+    span: float  # in eps, between two points
+    fractions: np.ndarray  # [graph, point], of the frames that stall
+
+
 class Scaling:
     """`store` collects every point that is simulated on the way."""
 
@@ -142,6 +156,7 @@ class Scaling:
 
     def estimate(self, lengths: list[int]) -> SimulatedThreshold:
         centres: list[np.ndarray] = []
+        slopes: list[_Slope] = []
         for k, n in enumerate(lengths):
             codes = [self._code(n, graph) for graph in range(_GRAPHS)]
             if k == 0:
@@ -153,9 +168,12 @@ class Scaling:
                 return SimulatedThreshold(
                     1.0, low=1.0, high=1.0, lengths=np.array(lengths), centres=no_centres, shift=0.0
                 )
-            own_centres, width = found
+            own_centres, width, slope = found
+            slopes.append(slope)
             centres.append(own_centres)
-        return _extrapolate(np.array(lengths), np.array(centres))
+        alpha, low, high = _alpha(lengths, slopes)
+        fit = _extrapolate(np.array(lengths), np.array(centres))
+        return dataclasses.replace(fit, alpha=alpha, alpha_low=low, alpha_high=high)
 
     def _code(self, n: int, graph: int) -> Code:
         return make_code(self._ensemble, n, self._field.q, poly=self._field.poly, seed=graph_seed(self._seed, n, graph))
@@ -181,12 +199,13 @@ class Scaling:
             low, high = (middle, high) if self._stalled([code], [middle])[0, 0] < 0.5 else (low, middle)
         return (low + high) / 2
 
-    def _waterfall(self, codes: list[Code], centre: float, width: float) -> tuple[np.ndarray, float] | None:
+    def _waterfall(self, codes: list[Code], centre: float, width: float) -> tuple[np.ndarray, float, _Slope] | None:
         """Each graph's centre and the common width, from a point on either slope. None if it lies beyond eps = 1."""
         for _ in range(_ATTEMPTS):
             high = min(1.0, centre + _PROBE * width)
             low = max(high - 2 * _PROBE * width, high / 4)
-            scores = ndtri(self._stalled(codes, [low, high]))
+            fractions = self._stalled(codes, [low, high])
+            scores = ndtri(fractions)
             below, above = scores.mean(axis=0)
             if high == 1 and above < -_BEYOND_ONE:
                 return None
@@ -197,9 +216,23 @@ class Scaling:
             width = (high - low) / (above - below)
             centres = (low + high) / 2 - width * scores.mean(axis=1)
             if -_ON_SLOPE < below < _PAST_CENTRE and (high == 1 or -_PAST_CENTRE < above < _ON_SLOPE):
-                return centres, width
+                return centres, width, _Slope(high - low, fractions)
             centre = centres.mean()
         raise InputError(f"the simulation shows no waterfall at n = {codes[0].n}; use longer codes")
+
+
+def _alpha(lengths: list[int], slopes: list[_Slope]) -> tuple[float, float, float]:
+    """Of the graphs taken together, as the law has it. The interval comes from leaving out one graph at a time."""
+    logs, variances = [], []
+    for n, (span, fractions) in zip(lengths, slopes, strict=True):
+        without_one = (fractions.sum(axis=0) - fractions) / (len(fractions) - 1)
+        rises = np.diff(ndtri(np.vstack([fractions.mean(axis=0), without_one]))).ravel().clip(_TOO_CLOSE / 2)
+        logs.append(math.log(span * math.sqrt(n) / rises[0]))
+        variances.append(np.log(rises[1:]).var() * (len(fractions) - 1))
+    margin = student_factor(len(lengths) * (_GRAPHS - 1), FALSE_ALARM) * math.sqrt(sum(variances)) / len(lengths)
+    margin += _WIDTH_NEXT_ORDER * float(np.mean(np.power(lengths, -1 / 3)))
+    alpha = math.exp(np.mean(logs))
+    return alpha, alpha * math.exp(-margin), alpha * math.exp(margin)
 
 
 def _extrapolate(lengths: np.ndarray, centres: np.ndarray) -> SimulatedThreshold:

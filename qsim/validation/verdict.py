@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -18,9 +19,9 @@ from qsim.model.protograph import AnyEnsemble, Protograph
 from qsim.results.store import Store, writing
 from qsim.support.errors import InputError, log, probability, seed_number, whole_number
 from qsim.support.files import PathLike
-from qsim.theory.fixed_points import Curve
-from qsim.theory.models import build_flow, model_name
 from qsim.theory.thresholds import Threshold, threshold
+from qsim.theory.waterfall.bottleneck import scaling_holds
+from qsim.theory.waterfall.scaling import scaling_of
 from qsim.validation.scaling import Scaling, SimulatedThreshold, checked_lengths, fitting_length
 from qsim.validation.sizes import SizeComparison, compare_sizes
 
@@ -28,8 +29,6 @@ _DEFAULT_LENGTH = 100_000
 _BELOW_THRESHOLD = 0.95  # for the default eps: decoding is slow there, so that many iterations are compared
 _SHORTEST_PART, _LONGEST_PART = 27, 3  # n over these spans the three lengths of the scaling
 _SHORTEST_LENGTH = 300  # the law is too rough below it
-_WIDEST_BOTTLENECK = 3  # the ratio of the x at its two ends
-_RIVAL = 1.03  # a second bottleneck this close to the threshold spoils finite-length scaling
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +45,9 @@ class Validation:
     simulated : SimulatedThreshold
     threshold_agrees : bool or None
         None where finite-length scaling does not hold; the verdict then rests on the sizes.
+    alpha : float or None
+        The predicted width of the waterfall, as in `predict`. None where there is none, and for the paper's models.
+    width_agrees : bool or None
 
     Examples
     --------
@@ -58,11 +60,13 @@ class Validation:
     sizes: SizeComparison
     simulated: SimulatedThreshold
     threshold_agrees: bool | None
+    alpha: float | None = None
+    width_agrees: bool | None = None
 
     @property
     def passed(self) -> bool:
-        """Whether neither comparison contradicts the model."""
-        return self.sizes.agrees and self.threshold_agrees is not False
+        """Whether no comparison contradicts the model."""
+        return self.sizes.agrees and False not in (self.threshold_agrees, self.width_agrees)
 
 
 def validate(
@@ -79,7 +83,7 @@ def validate(
     threads: int | None = None,
     output: PathLike | None = None,
 ) -> Validation:
-    """Judge a model of density evolution by the simulated sizes of messages, and by a simulated threshold.
+    """Judge a model of density evolution by the simulated sizes of messages, threshold and waterfall's width.
 
     Parameters
     ----------
@@ -139,25 +143,21 @@ def validate(
         slack = prediction.uncertainty
         agrees = simulated.low - slack <= prediction.threshold <= simulated.high + slack
         result = Validation(prediction, sizes, simulated, agrees if scaling_holds(ensemble, channel, poly) else None)
+        result = _with_width(result, field, seed)
         store.absorb(scaling.store.records.values())
         _save(store, result, seed)
     return result
 
 
-def scaling_holds(ensemble: AnyEnsemble, channel: Channel, poly: int | None = None) -> bool:
-    """The law needs one clear bottleneck. Stability, a chain, or a design with many bottlenecks alike, gives none."""
-    if getattr(ensemble, "positions", None):
-        return False
-    flow = build_flow(model_name(channel, None, ensemble, poly), ensemble, channel, poly)
-    curve = Curve(flow)
-    grid = flow.grid
-    values = np.array([*(curve.eps(x, flow.rough_tolerance) for x in grid), flow.stability_limit()])
-    if values.min() > _RIVAL:  # there is no bottleneck below eps = 1
-        return True
-    near = np.flatnonzero(values <= _RIVAL * values.min())
-    is_stability_near = near[-1] == len(grid)
-    is_one_stretch = (np.diff(near) == 1).all()
-    return bool(not is_stability_near and is_one_stretch and grid[near[0]] < _WIDEST_BOTTLENECK * grid[near[-1]])
+def _with_width(result: Validation, field: Field, seed: int) -> Validation:
+    prediction, simulated = result.prediction, result.simulated
+    if prediction.model not in ("exact", "sampled") or math.isnan(simulated.alpha):
+        return result
+    law = scaling_of(prediction.ensemble, prediction.channel, field.poly, None, seed)
+    if isinstance(law, str):
+        return result
+    agrees = simulated.alpha_low - law.alpha_uncertainty <= law.alpha <= simulated.alpha_high + law.alpha_uncertainty
+    return dataclasses.replace(result, alpha=law.alpha, width_agrees=agrees)
 
 
 def _lengths(ensemble: AnyEnsemble, n: int | Sequence[int] | None) -> tuple[int, list[int]]:
@@ -185,6 +185,7 @@ def _save(store: Store, result: Validation, seed: int) -> None:
             predicted_threshold=prediction.threshold,
             seed=np.uint64(seed),
             passed=result.passed,
+            predicted_alpha=math.nan if result.alpha is None else result.alpha,
         )
         for name, part in ("sizes", result.sizes), ("scaling", result.simulated):
             for key, value in dataclasses.asdict(part).items():

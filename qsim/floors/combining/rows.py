@@ -25,7 +25,7 @@ def floors_of(
     by_curve: dict[tuple[Code, Channel], list[FloorRecord]] = defaultdict(list)
     for record in records:
         by_curve[record.code, record.channel].append(record)
-    at_fixed_point = [point for point in swept if point.iterations is None]
+    at_fixed_point = [point for point in swept if point.iterations is None and point.budget is None]
     floors: list[Floor] = []
     for pair, seeds in by_curve.items():
         checks = {point.eps: point for point in at_fixed_point if (point.code, point.channel) == pair}

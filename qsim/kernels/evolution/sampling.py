@@ -109,3 +109,9 @@ def scale_sets(alphabet: Alphabet, field: Arithmetic, sets: np.ndarray, factors:
     masks = masks_of(alphabet, sets)
     for k in range(len(sets)):
         masks[k] = relabelled(alphabet, field, masks[k], int64(factors[k]))
+
+
+@entry
+def add_sets(alphabet: Alphabet, first: np.ndarray, second: np.ndarray, out: np.ndarray) -> None:
+    for k in range(len(out)):
+        masks_of(alphabet, out)[k] = sumset(alphabet, masks_of(alphabet, first)[k], masks_of(alphabet, second)[k])

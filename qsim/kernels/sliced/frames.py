@@ -16,6 +16,7 @@ from qsim.kernels.llvm.vector import (
     count_bits,
     lowest_bit,
     no_lanes,
+    only_lane,
     part,
     stack_words,
     with_part,
@@ -41,6 +42,7 @@ from qsim.support.jit import Alphabet, entry, helper, inlined, int64
 class Lanes(NamedTuple):
     frame: np.ndarray  # the number of the frame in each lane
     born: np.ndarray  # the iteration at which it came in
+    places: np.ndarray  # scratch: which of the kept failures each is
     received: np.ndarray  # the channel's output; empty unless failures are kept
     screen: Screen  # with empty planes unless frames are screened
     refill_cost: int  # in iterations of one lane
@@ -50,6 +52,7 @@ def new_lanes(code: Code, schedule: str, keeping: bool, screening: bool, pairing
     return Lanes(
         frame=np.zeros(LANES, np.int64),
         born=np.zeros(LANES, np.int64),
+        places=np.zeros(LANES, np.int64),
         received=aligned_zeros(code.n if keeping else 0, code.q - 1, WORD_LENGTH),
         screen=new_screen(code, screening, pairing),
         refill_cost=_refill_cost(code.q, schedule),
@@ -71,12 +74,15 @@ def _has(lanes: Word, lane: int) -> int:
 
 
 @helper
-def _copy_lane(planes: np.ndarray, lane: int, masks: np.ndarray) -> None:
+def _copy_lanes(planes: np.ndarray, lanes: Word, places: np.ndarray, masks: np.ndarray) -> None:
+    """The nonzero members of each of the lanes go to `masks[places[lane]]`."""
     for symbol in range(len(planes)):
-        mask = 1
         for x in range(planes.shape[1]):
-            mask |= int64(planes[symbol, x, lane >> 6] >> (lane & 63) & 1) << x + 1
-        masks[symbol, 0] = mask
+            for k in range(WORD_LENGTH):
+                holders = planes[symbol, x, k] & part(lanes, k)
+                while holders:
+                    masks[places[64 * k + lowest_bit(holders)], symbol, 0] |= np.uint64(2) << np.uint64(x)
+                    holders = without_lowest_bit(holders)
 
 
 @helper
@@ -93,14 +99,18 @@ def _record_failures(alphabet: Alphabet, sets: np.ndarray, lanes: Lanes, failed:
         carry = unresolved_at(alphabet, sets, symbol) & failed
         for bit in range(bits):
             counter[bit], carry = counter[bit] ^ carry, counter[bit] & carry
+    copied = no_lanes()
     for lane in range(LANES):
         if _has(failed, lane):
             for bit in range(bits):
                 out.unresolved[lanes.frame[lane]] += _has(counter[bit], lane) << bit
-            if kept < len(out.kept_received):
-                _copy_lane(lanes.received, lane, out.kept_received[kept])
-                _copy_lane(sets, lane, out.kept_decoded[kept])
+            if kept < len(out.kept_decoded):
+                copied |= only_lane(lane)
+                lanes.places[lane] = kept
                 kept += 1
+    if any_bit(copied):
+        _copy_lanes(sets, copied, lanes.places, out.kept_decoded)
+        _copy_lanes(lanes.received, copied, lanes.places, out.kept_received)
     return kept
 
 

@@ -55,9 +55,9 @@ class Channel(ABC):
     @abstractmethod
     def _outcomes(self) -> tuple[Outcome, ...]: ...
 
-    def _equivocation(self) -> float:
-        """H(X | Y) of an erased symbol, in nats. This form holds where all candidates are equally likely."""
-        return sum(outcome.share * math.log(outcome.size) for outcome in outcomes(self))
+    def _surprises(self) -> list[tuple[float, float]]:
+        """Each value of -ln P(X | Y) for an erased symbol, after its chance. Here all candidates are equally likely."""
+        return [(outcome.share, math.log(outcome.size)) for outcome in outcomes(self)]
 
     def capacity(self, eps: float) -> float:
         """Give the information rate under uniform input. For the QPEC it is 1 - eps log_q M.
@@ -72,7 +72,8 @@ class Channel(ABC):
         float
             In symbols per read.
         """
-        return 1 - probability("eps", eps) * self._equivocation() / math.log(self.q)
+        equivocation = sum(chance * surprise for chance, surprise in self._surprises())
+        return 1 - probability("eps", eps) * equivocation / math.log(self.q)
 
     def capacity_limit(self, rate: float) -> float:
         """Give the largest eps at which `capacity` still reaches a rate.

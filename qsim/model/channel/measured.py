@@ -94,11 +94,11 @@ class MeasuredChannel(Channel):
             shares[tuple(sorted(field.add[field.neg[level], candidates].tolist()))] += chance / eps
         return tuple(Outcome(share, len(members), members) for members, share in sorted(shares.items()))
 
-    def _equivocation(self) -> float:
+    def _surprises(self) -> list[tuple[float, float]]:
         seen: dict[tuple[int, ...], float] = defaultdict(float)
         for _, candidates, chance in self._vague:
             seen[candidates] += chance
-        return -sum(chance * math.log(chance / seen[candidates]) for _, candidates, chance in self._vague) / self.eps
+        return [(chance / self.eps, math.log(seen[candidates] / chance)) for _, candidates, chance in self._vague]
 
     def _read(self, stored: NDArray[np.uint8], eps: float, rng: np.random.Generator, out: NDArray[np.bool_]) -> None:
         """Each level keeps its own share of vague reads, scaled by eps over the measured one, up to 1."""

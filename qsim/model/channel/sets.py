@@ -53,13 +53,13 @@ class SetChannel(Channel):
     def _outcomes(self) -> tuple[Outcome, ...]:
         return tuple(Outcome(share, len(members), members) for members, share in self.sets)
 
-    def _equivocation(self) -> float:
+    def _surprises(self) -> list[tuple[float, float]]:
         field, shares = Field(self.q), dict(self.sets)
-        total = 0.0
+        surprises = []
         for members, share in self.sets:
             seen_from = (tuple(sorted(field.add[field.neg[x], members].tolist())) for x in members)
-            total -= share * math.log(share / sum(shares.get(offsets, 0.0) for offsets in seen_from))
-        return total
+            surprises.append((share, math.log(sum(shares.get(offsets, 0.0) for offsets in seen_from) / share)))
+        return surprises
 
     def __str__(self) -> str:
         return f"{len(self.sets)} listed sets, q = {self.q}"

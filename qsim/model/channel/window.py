@@ -54,10 +54,10 @@ class WindowChannel(Channel):
             shares[tuple(sorted(offsets.tolist()))] += float(likelihoods[start, level]) / self.q
         return tuple(Outcome(share, self.M, members) for members, share in sorted(shares.items()))
 
-    def _equivocation(self) -> float:
+    def _surprises(self) -> list[tuple[float, float]]:
         joint = self._likelihoods() / self.q
         posterior = joint / joint.sum(axis=1, keepdims=True)
-        return float(-(joint[joint > 0] * np.log(posterior[joint > 0])).sum())
+        return list(zip(joint[joint > 0].tolist(), (-np.log(posterior[joint > 0])).tolist(), strict=True))
 
     def _blur(self, stored: NDArray[np.uint8], rng: np.random.Generator) -> NDArray[np.bool_]:
         level = stored.astype(np.int64)

@@ -1,0 +1,72 @@
+"""qsim predict"""
+
+from __future__ import annotations
+
+import itertools
+from argparse import Namespace
+from typing import Any
+
+import qsim
+from qsim.cli import flags, selection, values
+from qsim.cli.output import print_rows
+from qsim.support.errors import InputError, log
+
+_MAX_ROWS = 10_000
+_KEYS = (
+    "model", "threshold", "alpha", "alpha_uncertainty", "beta", "beta_uncertainty", "n", "eps", "eps_uncertainty",
+    "fer", "eps_limit", "eps_random", "note",
+)  # fmt: skip
+
+
+def add_parser(commands: Any) -> None:
+    summary = "predict the waterfall with no simulation: from two of length, eps and error rate, the third"
+    example = "predict --ensemble 3,6 --q 8 --M 4 --eps 0.55 --target-fer 1e-15"
+    parser = flags.add_command(commands, "predict", run, summary, example)
+    flags.add_code_files(flags.add_ensemble(parser))
+    flags.add_channel(parser)
+    group = parser.add_argument_group("two of")
+    group.add_argument("--n", type=values.wholes, metavar="N,...", help="lengths (default: that of --code)")
+    group.add_argument("--eps", type=values.probabilities, metavar="LIST", help="0.5,0.55 or 0.5:0.6:0.01")
+    group.add_argument("--target-fer", type=values.numbers, metavar="F,...", help="frame error rates, such as 1e-15")
+    parser.add_argument("--model", choices=("exact", "sampled"), help="default: exact where few sets arise")
+    flags.add_seed(parser)
+    flags.add_format(parser)
+
+
+def run(arguments: Namespace) -> None:
+    options = flags.given(arguments, "model", "seed", "poly")
+    rows = []
+    for subject, channel in selection.subjects(arguments):
+        for question in _questions(arguments, subject, channel):
+            rows.append(_row(subject, qsim.predict(subject, channel, **question, **options)))
+    print_rows(
+        rows,
+        arguments.format,
+        hidden={"note", *(key for key in _KEYS if not any(row[key] for row in rows))} - {"eps", "fer"},
+    )
+    for note in dict.fromkeys(f"{row['code'] or row['ensemble']}: {row['note']}" for row in rows if row["note"]):
+        log.warning(note)
+    log.info("a prediction is of the waterfall alone, and leaves out the error floor; qsim floor estimates that")
+
+
+def _questions(arguments: Namespace, subject: object, channel: qsim.Channel) -> list[dict[str, Any]]:
+    """A tester's table gives eps, where one of the two is still missing."""
+    asked = flags.given(arguments, "n", "eps", "target_fer")
+    count = len(asked) + (isinstance(subject, qsim.Code) and "n" not in asked)
+    if count < 2 and "eps" not in asked and isinstance(channel, qsim.MeasuredChannel):
+        asked["eps"] = [channel.eps]
+    questions = list(itertools.islice(itertools.product(*asked.values()), _MAX_ROWS + 1))
+    if len(questions) > _MAX_ROWS:
+        raise InputError(f"the lists make more than the limit of {_MAX_ROWS:,} rows; shorten them")
+    return [dict(zip(asked, each, strict=True)) for each in questions]
+
+
+def _row(subject: object, found: qsim.Prediction) -> dict[str, object]:
+    from qsim.model.channel.text import channel_keys
+
+    return {
+        "code": subject.name if isinstance(subject, qsim.Code) else None,
+        "ensemble": found.ensemble and str(found.ensemble),
+        **channel_keys(found.channel),
+        **{key: getattr(found, key) for key in _KEYS},
+    }

@@ -1,0 +1,1 @@
+"""Maximum-likelihood decoding, which goes on where set passing stalls. This code serves every field."""

@@ -1,0 +1,1 @@
+"""The waterfall of a finite code, from density evolution alone."""

@@ -1,0 +1,121 @@
+"""An ensemble's law of finite-length scaling on a channel, where it has one."""
+
+import functools
+
+import numpy as np
+
+from qsim.model.channel import Channel
+from qsim.model.code import Code
+from qsim.model.ensemble import Ensemble
+from qsim.model.field import Field
+from qsim.model.labels import shares_of
+from qsim.model.protograph import AnyEnsemble, Protograph
+from qsim.support.errors import one_of
+from qsim.theory.arising import ArisingSets
+from qsim.theory.fixed_points import Curve
+from qsim.theory.flows import MixtureFlow
+from qsim.theory.labelled import LabelledModel
+from qsim.theory.models import POPULATION, build_flow, heeded_shares, model_name, sets_of
+from qsim.theory.recursion import ModelError
+from qsim.theory.structure import ensemble_of, why_no_prediction
+from qsim.theory.thresholds import threshold_of
+from qsim.theory.waterfall.bottleneck import find_bottleneck
+from qsim.theory.waterfall.law import Law
+from qsim.theory.waterfall.listed import ListedNodes, can_list
+from qsim.theory.waterfall.nodes import width_and_shift
+
+RUNS = 6  # independent samples of the nodes, whose spread gives the uncertainty
+_NODES = 150_000  # of each kind in one of those
+_ERRORS = 3  # standard errors in an uncertainty, as for a sampled threshold
+# What all runs share and their spread cannot show: the place and the curvature of a sampled bottleneck.
+_TOO_UNCERTAIN = 0.15  # of alpha
+_SHARED_ALPHA, _SHARED_BETA = 0.01, 0.05
+
+
+def scaling_of_code(code: Code, channel: Channel) -> Law | None:
+    """Quickly, for a figure or a grid, which need no uncertainty."""
+    if why_no_prediction(code):
+        return None
+    law = scaling_of(ensemble_of(code, channel), channel, code.field.poly, None, 0, runs=1)
+    return law if isinstance(law, Law) else None
+
+
+@functools.lru_cache(maxsize=256)
+def scaling_of(
+    ensemble: AnyEnsemble, channel: Channel, poly: int, model: str | None, seed: int, runs: int = RUNS
+) -> Law | str:
+    """Or else the reason why it has none. By default the sums are exact wherever few enough sets arise."""
+    if model is not None:
+        one_of("the model of a waterfall", model, ("exact", "sampled"))
+    if isinstance(ensemble, Protograph):
+        return _why_not_protograph(ensemble)
+    field = Field(channel.q, poly)
+    chosen = heeded_shares(ensemble, channel, field)
+    shares = chosen or shares_of(np.arange(1, field.q))
+    sets = None if model == "sampled" else sets_of(ensemble, channel, field, shares)
+    if sets is not None and can_list(sets):
+        return _exact(ensemble, channel, sets, LabelledModel(channel, field, sets, shares))
+    if model == "exact":
+        raise ModelError("too many sets arise here for an exact waterfall; use the sampled model")
+    if chosen is not None and model == "sampled":
+        raise ModelError(
+            "the sampled waterfall knows only the sizes of sets, so it needs uniform labels; leave out --model"
+        )
+    if chosen is not None:
+        return "with chosen labels the sets must be followed one by one, and too many arise here"
+    return _sampled(ensemble, channel, field, model_name(channel, model, ensemble, poly), seed, runs)
+
+
+def _why_not_protograph(protograph: Protograph) -> str:
+    if protograph.positions:
+        return "a chain decodes by a wave, and not through one bottleneck"
+    if protograph.punctured:
+        return "the law does not cover punctured symbols"
+    if protograph.labels is not None:
+        return "the law covers one type of edge, and chosen labels make each circulant a type of its own"
+    return "the law covers one type of edge, and a protograph has several"
+
+
+def _exact(ensemble: Ensemble, channel: Channel, sets: ArisingSets, model: LabelledModel) -> Law | str:
+    flow = MixtureFlow(model, ensemble)
+    if isinstance(bottleneck := find_bottleneck(flow), str):
+        return bottleneck
+    curve = Curve(flow)
+    threshold = curve.eps(bottleneck.x, flow.tolerance)
+    nodes = ListedNodes(sets, ensemble, channel, model.shares, curve.state)
+    return _checked(Law("exact", threshold, *width_and_shift(nodes, ensemble, bottleneck, threshold)))
+
+
+def _sampled(ensemble: Ensemble, channel: Channel, field: Field, name: str, seed: int, runs: int) -> Law | str:
+    """`name` is the model of the fixed points, which is exact up to q = 16."""
+    from qsim.theory.sampled import SampledModel  # these need Numba, which is slow to import
+    from qsim.theory.waterfall.drawn import DrawnNodes
+
+    flow = build_flow(name, ensemble, channel, field.poly, seed)
+    if isinstance(bottleneck := find_bottleneck(flow), str):
+        return bottleneck
+    threshold, error = threshold_of(name, ensemble, channel, field.poly, seed if name == "sampled" else 0)
+    found = []
+    for run_seed in np.random.SeedSequence(seed).generate_state(runs).tolist():
+        model = SampledModel(channel, field, run_seed, 2 * POPULATION)
+        nodes = DrawnNodes(model, ensemble, flow, bottleneck.x, threshold, _NODES, run_seed)
+        found.append(width_and_shift(nodes, ensemble, bottleneck, threshold))
+    alpha, beta = np.mean(found, axis=0).tolist()
+    alpha_error, beta_error = (np.std(found, axis=0) / np.sqrt(max(runs - 1, 1))).tolist()
+    law = Law(
+        model="sampled",
+        threshold=threshold,
+        alpha=alpha,
+        beta=beta,
+        threshold_uncertainty=_ERRORS * error,
+        alpha_uncertainty=_ERRORS * alpha_error + _SHARED_ALPHA * alpha,
+        beta_uncertainty=_ERRORS * beta_error + _SHARED_BETA * beta * flow.model.noisy,
+    )
+    if law.alpha_uncertainty > _TOO_UNCERTAIN * abs(alpha):
+        return "independent samples of its nodes disagree too much, as they can where both q and the degrees are large"
+    return _checked(law)
+
+
+def _checked(law: Law) -> Law | str:
+    is_sound = law.threshold < 1 and law.beta > 0 and law.alpha**2 > law.threshold * (1 - law.threshold)
+    return law if is_sound else "its bottleneck is too flat, or too near eps = 1, to give a width and a shift"

@@ -1,0 +1,198 @@
+"""The maximum-likelihood decoder, against lists of all codewords, and the limits at a finite length."""
+
+import itertools
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+from plain import REFERENCE, REGULAR, ROOT, reference_rows, sigmas_apart
+
+import qsim
+
+SHORT = qsim.read_code(REFERENCE / "ml" / "gf8_n60.alist")
+SWEEP = f"sweep --code {REFERENCE / 'ml' / 'gf8_n60.alist'} --M 4 --eps 0.7 --format json"
+
+
+def tiny_code(q, seed, punctured=()):
+    """With every codeword, found by trying every word. One check is redundant, and a symbol may be in none."""
+    rng, field = np.random.default_rng(seed), qsim.Field(q)
+    n = {2: 14, 4: 8, 5: 7, 8: 6, 9: 6}[q]
+    matrix = rng.integers(1, q, (n // 2, n)) * (rng.random((n // 2, n)) < 0.7)
+    matrix[:, 0] *= seed % 3 > 0
+    matrix = np.vstack([matrix, field.add[matrix[0], matrix[1]]])
+    words = np.indices([q] * n, np.uint8).reshape(n, -1).T
+    for row in matrix:
+        total = np.zeros(len(words), np.uint8)
+        for label, column in zip(row, words.T, strict=True):
+            total = field.add[total, field.mul[label, column]]
+        words = words[total == 0]
+    return qsim.Code.from_matrix(matrix, q, punctured=punctured), words
+
+
+def channels(q):
+    yield from (qsim.QPEC(q, size) for size in sorted({2, (q + 3) // 2, q}))
+    if q > 2:
+        yield from (qsim.MixedChannel(q, {2: 0.5, q - 1: 0.5}), qsim.WindowChannel(q, 3))
+        reads = [(level, sorted({level, (level + step) % q}), 1 + step) for level in range(q) for step in (0, 1, 3)]
+        yield qsim.MeasuredChannel(q, reads)
+    if q in (4, 8):
+        yield qsim.MultibitChannel(q, {1: 0.6, 2: 0.4})
+
+
+def fitting_values(codewords, received, code):
+    received = received.copy()
+    received[code.punctured] = True
+    fitting = codewords[received[np.arange(code.n), codewords].all(axis=1)]
+    return (fitting[:, :, None] == np.arange(code.q)).any(axis=0)
+
+
+@pytest.mark.parametrize("q", [2, 4, 5, 8, 9])
+def test_it_agrees_word_for_word_with_a_list_of_all_codewords(q):
+    rng = np.random.default_rng(q)
+    kinds = set()
+    for seed in range(4):
+        code, codewords = tiny_code(q, seed, punctured=[2] * (seed % 2))
+        for channel in channels(q):
+            stored = rng.choice(codewords, 40)
+            stored[:10, 3] = rng.integers(0, q, 10)  # so that some fit no codeword
+            received = channel.transmit(stored, rng.uniform(0.6, 1), rng)
+            found, passed = qsim.decode(code, received, decoder="ml"), qsim.decode(code, received)
+            expected = np.array([fitting_values(codewords, word, code) for word in received])
+            assert (found.sets == expected).all()
+            assert (found.consistent == expected.any(axis=(1, 2))).all()
+            assert not found.undecided.any()
+            was_stalled = passed.consistent & ~passed.resolved
+            kinds |= set(zip(found.consistent[was_stalled], found.resolved[was_stalled], strict=True))
+    assert kinds >= {(True, True), (True, False), (False, False) if q > 2 else (True, True)}
+
+
+@pytest.mark.parametrize("q", [2, 5, 8])
+def test_a_sweep_keeps_just_the_frames_that_two_codewords_fit(q):
+    code, codewords = tiny_code(q, 1, punctured=[2])
+    channel = qsim.QPEC(q, min(q, 3))
+    (point,) = qsim.run_sweep(code, channel, 0.7, decoder="ml", keep_failures=100, max_errors=10**9, max_frames=3000)
+    assert len(point.failures()) > 50
+    for received, decoded in point.failures():
+        assert (decoded == fitting_values(codewords, received, code)).all()
+        assert decoded.sum() > code.n
+    words = channel.transmit(np.zeros((2000, code.n), int), 0.7, seed=0)
+    errors = sum(fitting_values(codewords, word, code).sum() > code.n for word in words)
+    assert sigmas_apart(point.frame_errors, point.frames, errors, 2000) < 4
+
+
+@pytest.mark.parametrize("q", [27, 256])
+def test_a_long_word_in_a_large_field_is_recovered(q):
+    code = qsim.make_code(qsim.Ensemble.regular(4, 8), 400, q)
+    encoder = qsim.Encoder(code)
+    word = encoder.encode(np.random.default_rng(0).integers(0, q, encoder.k))
+    received = word[:, None] == np.arange(q)
+    received[np.random.default_rng(1).choice(400, 185, replace=False)] = True
+    assert not qsim.decode(code, received).resolved
+    assert (qsim.decode(code, received, decoder="ml").symbols == word).all()
+
+
+@pytest.mark.parametrize(
+    "row", reference_rows("ml/error_rates.csv"), ids=lambda row: f"{Path(row['code']).stem} {row['M']}"
+)
+def test_reference_error_rates(row):
+    code, frames = qsim.read_code(ROOT / row["code"]), min(1500, int(row["frames"]) // 2)
+    channel = qsim.QPEC(code.q, int(row["M"]))
+    (point,) = qsim.run_sweep(code, channel, float(row["eps"]), decoder="ml", max_frames=frames, max_errors=10**9)
+    assert sigmas_apart(point.frame_errors, point.frames, int(row["ml_errors"]), int(row["frames"])) < 4
+    assert point.undecided <= (0.01 * point.frames if channel.M == 4 else 0)
+
+
+def test_undecided_frames_are_errors_and_widen_the_interval(cli):
+    small, large = (
+        cli(f"{SWEEP} --decoder ml --max-frames 200 --max-errors 1e9 --budget {budget} -o a.h5").rows[0]
+        for budget in (2000, 10**6)
+    )
+    assert small["frame_errors"] >= small["undecided"] > 20
+    assert small["fer_low"] < large["fer"] < small["fer_low"] + small["undecided"] / small["frames"] < 1
+    assert cli("report a.h5 --format json").rows == [small, large]
+    assert "undecided" in cli("report a.h5").out
+
+
+def test_an_undecided_word_keeps_the_stored_symbols(cli):
+    received = qsim.QPEC(8, 4).transmit(np.zeros((20, 60), int), 0.75, seed=0)
+    found = qsim.decode(SHORT, received, decoder="ml", budget=1)
+    assert found.undecided.any()
+    assert found.sets[:, :, 0].all()
+    word = " ".join("{" + ",".join(map(str, np.flatnonzero(each))) + "}" for each in received[found.undecided.argmax()])
+    Path("word").write_text(word)
+    result = cli(f"decode --code {REFERENCE / 'ml' / 'gf8_n60.alist'} --decoder ml --budget 1 word")
+    assert (result.status, "word 1 is undecided" in result.err) == (0, True)
+
+
+def test_counts_do_not_depend_on_threads_or_on_resuming(cli):
+    line = f"{SWEEP} --decoder ml --budget 3e4"
+    (whole,) = cli(f"{line} --max-errors 700 --threads 2").rows
+    assert cli(f"{line} --max-errors 30 --threads 1 -o a.h5").rows[0]["frames"] < whole["frames"]
+    (resumed,) = cli(f"{line} --max-errors 700 --threads 1 -o a.h5").rows
+    assert resumed | {"seconds": 0} == whole | {"seconds": 0}
+
+
+def test_one_file_and_one_figure_hold_both_decoders(cli):
+    passing, likelihood = (
+        cli(f"{SWEEP} --max-errors 5 --decoder {name} -o {name}.h5").rows[0] for name in ("sets", "ml")
+    )
+    assert cli("merge sets.h5 ml.h5 -o both.h5 --format json").rows == [passing, likelihood]
+    figure = qsim.plot("both.h5", limits=True)
+    labels = [text.get_text() for text in figure.subfigs[0].legends[0].get_texts()]
+    assert {"gf8_n60.alist, n = 60, maximum likelihood", "limit for any code"} <= set(labels)
+
+
+def test_cores_that_are_codewords_are_marked(cli):
+    """The first two symbols carry a codeword. The last three only stop set passing."""
+    Path("a").write_text("1 1 0 0 0\n0 0 1 1 0\n0 0 0 1 1\n0 0 1 1 1\n")
+    assert cli("floor --code a --eps 0.01 --max-time 0.5 -o a.h5").status == 0
+    assert [(row["size"], row["codeword"]) for row in cli("cores a.h5 --format json").rows] == [(2, True), (3, False)]
+
+
+@pytest.mark.parametrize(
+    "line, phrase",
+    [
+        ("sweep --ensemble 3,6 --n 20000 --q 16 --M 2 --eps 0.5 --decoder ml", "limited to 16,384"),
+        ("sweep --ensemble 3,6 --n 96 --eps 0.5 --decoder ml --iterations 5", "--iterations"),
+        ("sweep --ensemble 3,6 --n 96 --eps 0.5 --budget 5", "--decoder ml"),
+        ("floor --ensemble 3,6 --n 96 --eps 0.5 --decoder ml", "set passing alone"),
+    ],
+)
+def test_bad_input(cli, line, phrase):
+    cli(line).refused(phrase)
+
+
+@pytest.mark.parametrize("row", reference_rows("ml/limits.csv"), ids=lambda row: f"{row['n']} {row['fer']}")
+def test_reference_limits(row):
+    n, m, q, size = (int(row[key]) for key in ("n", "m", "q", "M"))
+    found = qsim.predict(qsim.Ensemble.regular(4, 4 * n // m), qsim.QPEC(q, size), n=n, target_fer=float(row["fer"]))
+    assert [found.eps_limit, found.eps_random] == pytest.approx(
+        [float(row["eps_limit"]), float(row["eps_random"])], abs=2e-5
+    )
+
+
+@pytest.mark.parametrize("fer", [1e-2, 1e-15])
+def test_limits_with_several_sizes_and_puncturing_agree_with_a_plain_sum(fer):
+    ensemble = qsim.Protograph([[0, 0, 1, 0, 2], [1, 1, 0, 1, 3], [1, 2, 0, 2, 1]], punctured=[4])
+    found = qsim.predict(ensemble, qsim.MixedChannel(8, {3: 0.7, 8: 0.3}), n=150, target_fer=fer)
+    assert (found.eps, "punctured" in found.note) == (None, True)
+
+    def mean(eps, value):
+        total = 0
+        for small, large in itertools.product(range(121), repeat=2):
+            if small + large <= 120:
+                ways = math.comb(120, small) * math.comb(120 - small, large)
+                chance = ways * (0.7 * eps) ** small * (0.3 * eps) ** large * (1 - eps) ** (120 - small - large)
+                total += chance * value(3.0**small * 8.0 ** (large + 30 - 90))
+        return total
+
+    assert mean(found.eps_limit, lambda ratio: max(0, 1 - 1 / ratio)) == pytest.approx(fer, rel=0.01, abs=0)
+    assert mean(found.eps_random, lambda ratio: min(1, ratio)) == pytest.approx(fer, rel=0.01, abs=0)
+
+
+def test_no_decoder_passes_the_limit():
+    code, channel = qsim.make_code(REGULAR, 96, 8), qsim.QPEC(8, 8)
+    limit = qsim.predict(code, channel, target_fer=0.2).eps_limit
+    (point,) = qsim.run_sweep(code, channel, limit, decoder="ml", max_errors=300)
+    assert 0.2 < point.fer_interval[1] < 0.45
