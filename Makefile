@@ -7,6 +7,7 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.installed
 	mkdir -p out
 	$(BIN)/qsim floor data/demo.toml -o out/demo.h5
+	$(BIN)/qsim floor data/demo.toml --n 2048 --eps 0.52:0.62:0.02 --max-time 50s -o out/demo.h5
 	$(BIN)/qsim plot out/demo.h5 -o out/demo.png
 	@echo "Wrote out/demo.h5 and out/demo.png"
 

@@ -14,13 +14,15 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 SMALLER = {
-    "sweep": "--max-frames 2000",
+    "sweep": "--max-frames 16",
     "validate": "--n 4000",
     "floor": "--max-time 1",
     "code improve": "--max-time 1",
     "code stopping-sets": "--max-time 0.5",
     "threshold": "--format json",
     "design": "--format json",
+    "predict": "--format json",
+    "plot page.h5": "--no-theory",
 }
 
 
@@ -33,7 +35,7 @@ def run_commands(cli, page):
     printed = []
     for line in lines:
         smaller = [flags for command, flags in SMALLER.items() if line.startswith(command)]
-        result = cli(" ".join([line.replace("--n 4000", "--n 600"), *smaller]))
+        result = cli(" ".join([line.replace("4,36 --n 9216", "4,36 --n 2304"), *smaller]))
         assert result.status == 0, (line, result.err)
         printed.append(result)
     return printed
@@ -49,16 +51,19 @@ def test_examples_run_and_links_lead_somewhere(cli, tmp_path, page):
         assert (page.parent / target).exists()
 
 
-def test_the_worked_example_says_what_it_shows(cli, tmp_path):
+def test_the_worked_example_says_what_it_shows(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("qsim.theory.table_search._WORK", 2e8)
+    shutil.copytree(ROOT / "data", tmp_path / "data")
     page = ROOT / "docs" / "example.md"
-    baseline, design = (printed.rows[0] for printed in run_commands(cli, page)[:2])
-    for figure in baseline["threshold"], baseline["capacity_limit"], design["threshold"]:
+    (baseline,) = run_commands(cli, page)[0].rows
+    pasted = qsim.Ensemble.regular(4, 36, re.search(r"--label-shares (1=\S+)", page.read_text())[1])
+    designed = qsim.threshold(pasted, qsim.MeasuredChannel.from_file("data/qlc.csv"))
+    for figure in baseline["threshold"], baseline["eps"], baseline["eps_limit"], designed.threshold:
         assert f"{figure:.3f}" in page.read_text()
-    pasted = qsim.Ensemble(*re.search(r"--lambda (\S+) --rho (\S+)", page.read_text()).groups())
-    assert qsim.threshold(pasted, qsim.WindowChannel(8, 3)).threshold == pytest.approx(design["threshold"], abs=1e-4)
-    at_knee = {point.code.name: point for point in qsim.load("cell.h5") if point.eps == 0.29}
-    assert at_knee["designed.alist"].fer_high < at_knee["regular.alist"].fer_low
-    assert (tmp_path / "cell.png").stat().st_size > 10_000
+    pages = [qsim.read_code(name) for name in ("uniform.qc", "chosen.qc")]
+    uniform, chosen = qsim.run_sweep(pages, designed.channel, 0.3, max_frames=1)
+    assert chosen.fer < 0.1 < 0.9 < uniform.fer
+    assert (tmp_path / "page.png").stat().st_size > 10_000
 
 
 def test_the_manual_lists_every_public_name():

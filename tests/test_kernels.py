@@ -23,7 +23,7 @@ def lanes(planes):
 def sliced_run(code, channel, eps, schedule="layered", **settings):
     simulator = Simulator(code, channel, eps, "sliced", schedule=schedule, keeping=True, **settings)
     out = simulator.run(512, "the same frames")
-    return lanes(simulator._work[1].received), lanes(simulator._work[0].sets), out
+    return lanes(simulator._work[2].received), lanes(simulator._work[1].sets), out
 
 
 def in_small_batches(code, words, **settings):
@@ -126,7 +126,7 @@ PAIRED = {
 @pytest.mark.parametrize("name", PAIRED)
 def test_peeling_pairs_reaches_the_same_fixed_point_as_often(name):
     channel, eps = PAIRED[name]
-    code = qsim.make_code(qsim.Ensemble.regular(3, 10 if eps == 1 else 12), 96, channel.q)
+    code = qsim.make_code(qsim.Ensemble.regular(3, 10 if eps == 1 else 12), 120, channel.q)
     assert screens_pairs(code, channel, eps, "auto")
     frames = 30_000 if channel.q < 64 else 5000
     out = Simulator(code, channel, eps, "sliced", keeping=True).run(frames, 1, keep=500)

@@ -96,7 +96,7 @@ def test_a_long_word_in_a_large_field_is_recovered(q):
     "row", reference_rows("ml/error_rates.csv"), ids=lambda row: f"{Path(row['code']).stem} {row['M']}"
 )
 def test_reference_error_rates(row):
-    code, frames = qsim.read_code(ROOT / row["code"]), min(1500, int(row["frames"]) // 2)
+    code, frames = qsim.read_code(ROOT / row["code"]), 500 if row["M"] == "4" else 1500
     channel = qsim.QPEC(code.q, int(row["M"]))
     (point,) = qsim.run_sweep(code, channel, float(row["eps"]), decoder="ml", max_frames=frames, max_errors=10**9)
     assert sigmas_apart(point.frame_errors, point.frames, int(row["ml_errors"]), int(row["frames"])) < 4

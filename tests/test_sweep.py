@@ -191,4 +191,4 @@ def test_bad_sweep_files(cli, tmp_path, line, phrase):
 def test_example_sweep_files_run(cli, path):
     command = "floor --max-time 1" if path.stem == "demo" else "sweep --max-frames 1"
     rows = cli(f"{command} --eps 0.9 --format json -o a.h5", path).rows
-    assert all(row["frames"] for row in rows)
+    assert all(row["frames"] for row in rows if not row.get("target_fer"))

@@ -39,14 +39,19 @@ def run(arguments: Namespace) -> None:
     for subject, channel in selection.subjects(arguments):
         for question in _questions(arguments, subject, channel):
             rows.append(_row(subject, qsim.predict(subject, channel, **question, **options)))
-    print_rows(
-        rows,
-        arguments.format,
-        hidden={"note", *(key for key in _KEYS if not any(row[key] for row in rows))} - {"eps", "fer"},
-    )
+    _print(rows, arguments.format)
     for note in dict.fromkeys(f"{row['code'] or row['ensemble']}: {row['note']}" for row in rows if row["note"]):
         log.warning(note)
     log.info("a prediction is of the waterfall alone, and leaves out the error floor; qsim floor estimates that")
+
+
+def _print(rows: list[dict[str, Any]], style: str | None) -> None:
+    if style in ("csv", "json"):
+        print_rows(rows, style)
+        return
+    unused = {key for key in _KEYS if not any(row[key] for row in rows)} - {"eps", "fer"}
+    shown = [{**row, "eps": row["eps"] and float(f"{row['eps']:.5g}")} for row in rows]
+    print_rows(shown, None, hidden={"note", *unused})
 
 
 def _questions(arguments: Namespace, subject: object, channel: qsim.Channel) -> list[dict[str, Any]]:

@@ -122,7 +122,8 @@ class Simulator:
             if schedule == "auto" and not screening and not _peeling_pays(code, eps):
                 schedule = "layered"
             lanes = sliced_frames.new_lanes(code, schedule, keeping, screening, pairing)
-            self._work = sliced.workspace(code, Alphabet(code.q), schedule, pairing), lanes
+            bits = Alphabet(code.q) if pairing else None
+            self._work = bits, sliced.workspace(code, Alphabet(code.q), schedule, pairing), lanes
             self._noise = paired_noise(channel, eps) if pairing else sliced_noise(channel, eps, screening)
             self._simulate = sliced_frames.simulate
         else:

@@ -165,7 +165,8 @@ def _draw_channel(row: SubFigure, channel: Channel, curves: list[list[Measured]]
     if extras.limits:
         legend += draw_limits(frames, channel, codes)
     if extras.theory:
-        legend += draw_theory(frames, symbols, channel, codes)
+        passing = [k for k, curve in enumerate(curves) if isinstance(curve[0], Floor) or curve[0].decoder == "sets"]
+        legend += draw_theory(frames, symbols, channel, codes, passing)
     handles, labels = zip(*legend, strict=True)
     row.legend(handles, labels, loc="outside lower center", ncols=3 if max(map(len, labels)) <= _SHORT_LABEL else 2)
 

@@ -19,11 +19,12 @@ _MARGIN = 0.03  # of the axis, beside a line that would otherwise lie on its edg
 _NAME_WIDTH = 40  # characters of a code's name in a legend
 
 
-def draw_theory(frames: Axes, symbols: Axes, channel: Channel, codes: list[Code]) -> Legend:
-    """`codes` has one code of each curve, in the order of the colours."""
+def draw_theory(frames: Axes, symbols: Axes, channel: Channel, codes: list[Code], passing: list[int]) -> Legend:
+    """`codes` has one code of each curve, in the order of the colours. `passing` numbers those of set passing."""
     legend: Legend = []
     curves_of: dict[tuple[AnyEnsemble, int], list[int]] = defaultdict(list)
-    for k, code in enumerate(codes):
+    for k in passing:
+        code = codes[k]
         if reason := why_no_prediction(code):
             log.warning(f"no threshold is drawn for {code.name}, since {reason}")
             legend.append((Line2D([], [], ls=""), f"no threshold for {plain(code.name[:_NAME_WIDTH])}:\n{reason}"))
@@ -33,7 +34,7 @@ def draw_theory(frames: Axes, symbols: Axes, channel: Channel, codes: list[Code]
     limits = {round(rate, 3): channel.capacity_limit(rate) for rate in map(_rate, codes)}
     _widen_to(frames, [*limits.values(), *(each.threshold for each in predictions)])
     for prediction, curves in zip(predictions, curves_of.values(), strict=True):
-        colour = "black" if len(curves) == len(codes) else COLOURS[curves[0] % len(COLOURS)]
+        colour = "black" if len(curves) == len(passing) else COLOURS[curves[0] % len(COLOURS)]
         line = _vertical(frames, symbols, prediction.threshold, color=colour, ls="--", lw=0.9)
         legend.append((line, f"{_threshold_name(codes[curves[0]], channel)} {prediction.threshold:.4f}"))
         symbols.plot(prediction.eps, prediction.ser, color=colour, lw=0.9, scalex=False, scaley=False, zorder=1.5)

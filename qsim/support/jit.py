@@ -25,7 +25,7 @@ int64: Callable[[Any], int] = np.int64  # type: ignore[assignment]  # a cast, fo
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
 _HELPER_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _lock = threading.Lock()
-_ready: dict[tuple[Callable[..., Any], int | None], Any] = {}
+_ready: dict[tuple[Callable[..., Any], str], Any] = {}
 _announced: set[int] = set()
 
 
@@ -58,25 +58,29 @@ class Alphabet:
 
 
 def entry(function: Function) -> Function:
-    """Marks a function that Python calls. It is compiled at its first call, and cached on disk."""
+    """Marks a function that Python calls. It is compiled at its first call, and cached on disk.
+
+    There is one version for each field. An argument that is None gives another, without the code that tests for it.
+    """
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
         q = arguments[0].q if isinstance(arguments[0], Alphabet) else None
-        if (function, q) not in _ready:
+        version = f"{q or 'any'}_{sum(argument is None for argument in arguments)}"
+        if (function, version) not in _ready:
             with _lock:
-                if (function, q) not in _ready:
-                    _ready[function, q] = _compile(function, q, arguments)
-        return _ready[function, q](*arguments)
+                if (function, version) not in _ready:
+                    _ready[function, version] = _compile(function, q, version, arguments)
+        return _ready[function, version](*arguments)
 
     return call  # type: ignore[return-value]
 
 
-def _compile(function: Callable[..., Any], q: int | None, arguments: tuple[Any, ...]) -> Any:
+def _compile(function: Callable[..., Any], q: int | None, version: str, arguments: tuple[Any, ...]) -> Any:
     # Numba names a cache file after the function. A name for each field, source and CPU means that no two
     # processes write different code to one file, and that an edit to a helper in another file is noticed.
     named = types.FunctionType(function.__code__, function.__globals__, function.__name__)
-    named.__qualname__ = f"{function.__name__}_{q or 'any'}_{_fingerprint(function.__module__)}"
+    named.__qualname__ = f"{function.__name__}_{version}_{_fingerprint(function.__module__)}"
     signature = tuple(numba.typeof(argument) for argument in arguments)
     dispatcher = _dispatcher(named, cache=True)
     if cached := _cache_files(dispatcher):

@@ -46,7 +46,7 @@ class Batches(NamedTuple):
         task = self.task
         keep = self.keep
         tallies = []
-        warm_up(task.code.q, self.kernel, task.budget is not None)
+        warm_up(needs_of(task, self.kernel))
         started = time.perf_counter()
         simulator = Simulator(
             task.code,
@@ -99,11 +99,26 @@ def _most_words(task: Task) -> int:
     return min(_NAMED_WORK // work, max(_FEWEST_WORDS, min(_MOST_WORDS, _SHORT_WORK // work)))
 
 
+class Needs(NamedTuple):
+    """The compiled code that a task runs."""
+
+    q: int
+    kernel: str
+    pairing: bool
+    finishing: bool
+
+
+def needs_of(task: Task, kernel: str) -> Needs:
+    pairing = kernel == "sliced" and screens_pairs(task.code, task.channel, task.eps, task.schedule)
+    return Needs(task.code.q, kernel, pairing, finishing=task.budget is not None)
+
+
 @functools.cache
-def warm_up(q: int, kernel: str, finishing: bool) -> None:
+def warm_up(needs: Needs) -> None:
     """Compiles or loads a kernel, so that no batch's time includes that."""
-    Simulator(Code.from_matrix([[1, 1]], q), QPEC(q, 2), 0.0, kernel).run(1, 0)
-    if finishing:
+    code = Code.from_matrix([[1, 1, 1], [1, 1, 1]], needs.q)
+    Simulator(code, QPEC(needs.q, 2), float(needs.pairing), needs.kernel).run(1, 0)  # at eps = 0 no pairs are kept
+    if needs.finishing:
         # Its code serves every field, and this word needs all of it: two sets that are no subspaces.
         word = np.full((2, 1), 0b11, np.uint64)
         likelihood.Finisher(Code.from_matrix([[1, 1]], 3), budget=100).finish(word, True, np.zeros(1, np.uint8))

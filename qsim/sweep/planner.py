@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 
 from qsim.results.record import Record
 from qsim.results.tally import Tally
-from qsim.sweep.batches import Batches, batch_frames, warm_up, working_bytes
+from qsim.sweep.batches import Batches, batch_frames, needs_of, warm_up, working_bytes
 from qsim.version import VERSION
 
 _UNSTARTED, _NEEDED, _SPECULATIVE = range(3)  # the classes of priority
@@ -120,9 +120,8 @@ class Planner:
         return max((working_bytes(record.task, record.kernel, self._keep) for record in self.records), default=0)
 
     def warm_ups(self) -> list[Callable[[], object]]:
-        records = (point.record for point in self.open_points)
-        kernels = {(each.task.code.q, each.kernel, each.task.budget is not None) for each in records}
-        return [functools.partial(warm_up, *kernel) for kernel in sorted(kernels)]
+        needs = {needs_of(point.record.task, point.record.kernel) for point in self.open_points}
+        return [functools.partial(warm_up, each) for each in sorted(needs)]
 
     def next_job(self, seconds: float, time_left: float) -> Batches | None:
         point = self.next_point()

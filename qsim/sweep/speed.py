@@ -20,7 +20,7 @@ from qsim.results.tally import Tally
 from qsim.running.loop import run_plan
 from qsim.support.errors import InputError, one_of
 from qsim.support.machine import compiler_target, thread_count
-from qsim.sweep.batches import FULL_SIZE, batch_frames, kernel_for, warm_up, working_bytes
+from qsim.sweep.batches import FULL_SIZE, batch_frames, kernel_for, needs_of, warm_up, working_bytes
 from qsim.sweep.grid import grid_tasks, pairs_of
 from qsim.sweep.planner import Planner
 from qsim.theory.residual import waterfall_of
@@ -112,7 +112,7 @@ def bench(
     if not 0 < seconds < math.inf:
         raise InputError(f"the time to measure for must be above 0 seconds, not {seconds}")
     threads = thread_count(threads, working_bytes(task, kernel, 0))
-    warm_up(code.q, kernel, False)
+    warm_up(needs_of(task, kernel))
     # Only full-size batches run, as in a long sweep. One a thread tells how many more will fill the time.
     frames = threads * batch_frames(task, kernel, FULL_SIZE)
     record = Record(task, seed=0, kernel=kernel, max_errors=NO_LIMIT, max_frames=frames, batches=FULL_SIZE)

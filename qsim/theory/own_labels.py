@@ -12,9 +12,9 @@ from qsim.model.protograph import AnyEnsemble, Protograph, fits, overall_shares,
 from qsim.support.errors import log
 
 _MOST_CIRCULANTS = 1000  # each is a type of edge, and density evolution on more would take minutes
-# The chance of taking uniform labels for chosen ones. That costs only time, and a table is too small for a strict test.
-_FALSE_ALARM, _FALSE_ALARM_OF_TABLES = 5e-4, 5e-3
-_TRIALS = 4000
+# The chance of taking uniform labels for chosen ones, which costs only time. A few labels cannot pass a strict test.
+_FALSE_ALARM, _FALSE_ALARM_OF_FEW, _FEW_LABELS = 1e-4, 5e-3, 40
+_TRIALS = 20_000
 _RELATED = 5  # standard deviations in the number of equal labels within checks
 
 
@@ -24,10 +24,10 @@ def with_own_labels(graphs: AnyEnsemble, code: Code) -> AnyEnsemble:
     table = circulants_of(code)
     if table is not None:
         labels = np.array(table.labels)[table.table > 0]
-        return table if was_chosen or not _look_uniform(labels, code.q, _FALSE_ALARM_OF_TABLES) else graphs
+        return table if was_chosen or not _look_uniform(np.bincount(labels, minlength=code.q)) else graphs
     if was_chosen:
         return graphs
-    if not _look_uniform(code.labels, code.q, _FALSE_ALARM):
+    if not _look_uniform(np.bincount(code.labels, minlength=code.q)):
         return with_label_shares(graphs, shares_of(code.labels))
     if _are_related(code):
         log.warning(
@@ -60,12 +60,21 @@ def circulants_of(code: Code) -> Protograph | None:
     return Protograph(edges // size, np.unique(column_of[code.punctured]), name, labels=labels)
 
 
-def _look_uniform(labels: np.ndarray, q: int, false_alarm: float) -> bool:
-    """By the likelihood ratio, set against that of seeded uniform draws."""
-    drawn = np.random.default_rng(0).multinomial(len(labels), np.full(q - 1, 1 / (q - 1)), _TRIALS)
-    counts = np.vstack([np.bincount(labels, minlength=q)[1:], drawn])
-    unevenness = (counts * np.log(counts.clip(1))).sum(axis=1)
-    return bool((unevenness[1:] >= unevenness[0] * (1 - 1e-12)).mean() > false_alarm)
+def _look_uniform(counts: np.ndarray) -> bool:
+    """By the likelihood ratio. `counts` has each element's, from 0."""
+    return bool(_unevenness(counts) <= _most_unevenness(int(counts.sum()), len(counts)) * (1 + 1e-12))
+
+
+def _unevenness(counts: np.ndarray) -> np.ndarray:
+    return (counts * np.log(counts.clip(1))).sum(axis=-1)
+
+
+@functools.lru_cache(maxsize=64)
+def _most_unevenness(count: int, q: int) -> float:
+    """That so many uniform labels show but for a false alarm, from seeded draws."""
+    drawn = np.random.default_rng(0).multinomial(count, np.full(q - 1, 1 / (q - 1)), _TRIALS)
+    false_alarm = _FALSE_ALARM_OF_FEW if count <= _FEW_LABELS else _FALSE_ALARM
+    return float(np.quantile(_unevenness(drawn), 1 - false_alarm, method="higher"))
 
 
 def _are_related(code: Code) -> bool:

@@ -112,8 +112,8 @@ def predict(
 
     Examples
     --------
-    >>> qsim.predict(qsim.Ensemble.regular(3, 6), qsim.QPEC(8, 4), eps=0.55, target_fer=1e-15).n // 100
-    89
+    >>> qsim.predict(qsim.Ensemble.regular(3, 6), qsim.QPEC(8, 4), eps=0.55, target_fer=1e-15).n
+    9014
     """
     if isinstance(ensemble, Code) and n is None and (eps is None) != (target_fer is None):
         n = ensemble.n

@@ -15,7 +15,8 @@ from qsim.theory.thresholds import threshold_of
 _LEAST_THRESHOLD = 1e-3  # a lower one says nothing of where a finite code's waterfall lies
 _USUAL_SHARE = 0.85  # of the capacity limit, for a guess
 _CURVE_POINTS, _SAMPLED_POINTS = 300, 60  # and a third as many for a protograph, whose steps are slow
-_DRAWING_TOLERANCE = 1e-6
+_DRAWING_TOLERANCE = 1e-5
+_AT_THRESHOLD = 1.001  # past a bottleneck this low, no figure could show a lower one
 
 
 class Residual(NamedTuple):
@@ -42,13 +43,16 @@ def residual_errors(ensemble: AnyEnsemble, channel: Channel, poly: int) -> Resid
     count = _SAMPLED_POINTS if flow.model.noisy else _CURVE_POINTS
     if isinstance(ensemble, Protograph):
         count //= 3
+    threshold = _threshold(ensemble, channel, poly)
     curve = Curve(flow)
     lowest = np.inf
     points = []
     for x in np.linspace(1, 0, count, endpoint=False) ** 2:
         eps = curve.eps(x, _DRAWING_TOLERANCE)
+        if eps > lowest and lowest < _AT_THRESHOLD * threshold:
+            break
         if eps < lowest:
             lowest = eps
             points.append((eps, flow.symbol_error_rates(curve.state._replace(eps=eps)).mean()))
     erasures, rates = np.array(points[::-1]).reshape(-1, 2).T
-    return Residual(_threshold(ensemble, channel, poly), erasures, rates)
+    return Residual(threshold, erasures, rates)

@@ -45,7 +45,7 @@ _ON_SLOPE, _PAST_CENTRE = 2.0, 0.3  # how far out they may lie, and how far on t
 _TOO_CLOSE = 0.4  # between them, to show a width
 _BEYOND_ONE = 1.5  # a centre this far above eps = 1 counts as none
 _STALLED = 0.05  # a frame has stalled if this share of its erasures remains; less is the error floor
-_WIDTH_NEXT_ORDER = 0.6  # times n^(-1/3): the allowance for a finite code's width, as a share of it
+_WIDTH_NEXT_ORDER = 1.2  # times n^(-1/3): the allowance for a finite code's width, which a flat bottleneck needs
 _NEXT_ORDER = 0.25  # the allowance for terms beyond n^(-2/3), as a share of the extrapolation
 
 

@@ -16,6 +16,7 @@ from qsim.floors.search.jobs import BeamJob, ExhaustiveJob
 from qsim.floors.splitting.job import SplittingJob
 from qsim.floors.splitting.levels import Level
 from qsim.kernels.llvm.vector import LANES
+from qsim.kernels.simulator import has_mostly_pairs
 from qsim.model.channel import QPEC
 from qsim.model.code import Code
 from qsim.results.floor_record import FloorRecord
@@ -66,8 +67,9 @@ class FloorPlanner:
         return max(self._counting.bytes_per_thread, *(each.bytes_per_thread for each in self._splitting))
 
     def warm_ups(self) -> list[Callable[[], object]]:
-        kernels = sorted({(each.curve.record.code.q, each.kernel) for each in self._splitting})
-        return [*self._counting.warm_ups(), *(functools.partial(warm_up, q, kernel) for q, kernel in kernels)]
+        records = ((each.curve.record, each.kernel) for each in self._splitting)
+        needs = {(record.code.q, kernel, has_mostly_pairs(record.code, record.channel)) for record, kernel in records}
+        return [*self._counting.warm_ups(), *(functools.partial(warm_up, *each) for each in sorted(needs))]
 
     def next_job(self, seconds: float, time_left: float) -> Job:
         self._correct_low_guesses()
@@ -129,10 +131,10 @@ def _is_explored(curve: CurveState) -> bool:
 
 
 @functools.cache
-def warm_up(q: int, kernel: str) -> None:
+def warm_up(q: int, kernel: str, pairing: bool) -> None:
     """Compiles or loads all that the jobs use, by running each on a code of two symbols."""
     code = Code.from_matrix([[1, 1]], q)
-    channel = QPEC(q, 2)
+    channel = QPEC(q, 2 if pairing else min(q, 3))
     stop = np.zeros(1, np.uint8)
     cores = tuple(BeamJob(code, channel, seed=0, number=0, seconds=0.0).run(stop).cores)
     ExhaustiveJob(code, channel, seed=0, excess=0, size=2, parts=range(1), seconds=0.0).run(stop)

@@ -129,13 +129,6 @@ def field_size(_: Any, alphabet: Any) -> Any:
 
 
 @intrinsic
-def binary_field(_: Any, alphabet: Any) -> Any:
-    """The field itself if it is GF(2^s), and otherwise GF(2). Code that takes that is compiled once for all others."""
-    kind = AlphabetType(2 if alphabet.q % 2 else alphabet.q, 1)
-    return kind(alphabet), lambda target, *_: target.get_dummy_value()
-
-
-@intrinsic
 def plane_count(_: Any, alphabet: Any) -> Any:
     """The planes of a symbol, as a constant."""
     return emits(types.int64(alphabet), lambda builder, _: I64(alphabet.q - alphabet.first))

@@ -19,7 +19,6 @@ from qsim.kernels.llvm.vector import (
     Pointer,
     Word,
     any_bit,
-    binary_field,
     count_bits,
     field_size,
     flat,
@@ -148,9 +147,10 @@ def iterate(alphabet: Alphabet, field: Arithmetic, graph: Graph, work: Workspace
 
 
 @inlined
-def choose_checks(alphabet: Alphabet, graph: Graph, work: Workspace, lanes: Word) -> None:
+def choose_checks(bits: Alphabet | None, graph: Graph, work: Workspace, lanes: Word) -> None:
     """Lets the next pass leave out the checks at which peeling has done all that can be done in these lanes."""
-    mark_wide_checks(binary_field(alphabet), graph, work.peeling, lanes, work.due)
+    if bits is not None:
+        mark_wide_checks(bits, graph, work.peeling, lanes, work.due)
 
 
 @inlined
@@ -164,7 +164,7 @@ def unresolved_at(alphabet: Alphabet, sets: np.ndarray, symbol: int) -> Word:
 
 
 @helper
-def unresolved_among(alphabet: Alphabet, graph: Graph, work: Workspace, lanes: Word) -> Word:
+def unresolved_among(alphabet: Alphabet, bits: Alphabet | None, graph: Graph, work: Workspace, lanes: Word) -> Word:
     """Peels the zero word's sets, if the schedule allows it. Returns those of the lanes that stay unresolved."""
     peeling = work.peeling
     if not len(peeling.unresolved):
@@ -175,15 +175,15 @@ def unresolved_among(alphabet: Alphabet, graph: Graph, work: Workspace, lanes: W
                 break
         return seen & lanes
     sets, unresolved = work.sets, peeling.unresolved
-    if len(peeling.pairs):
-        find_pairs(binary_field(alphabet), graph, sets, peeling)
+    if bits is not None:
+        find_pairs(bits, graph, sets, peeling)
     else:
         for symbol in range(len(sets)):
             words_of(unresolved)[symbol] = unresolved_at(alphabet, sets, symbol)
-    while count_bits(peel(binary_field(alphabet), graph, peeling)) > work.peeling_cost:
+    while count_bits(peel(bits, graph, peeling)) > work.peeling_cost:
         pass
-    if len(peeling.pairs):
-        narrow_to_pairs(binary_field(alphabet), peeling, sets)
+    if bits is not None:
+        narrow_to_pairs(bits, peeling, sets)
     else:
         keep_unresolved(alphabet, unresolved, no_lanes(), sets)
     return union_of(unresolved) & lanes

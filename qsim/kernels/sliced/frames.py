@@ -12,7 +12,6 @@ from qsim.kernels.llvm.vector import (
     WORD_LENGTH,
     Word,
     any_bit,
-    binary_field,
     count_bits,
     lowest_bit,
     no_lanes,
@@ -150,6 +149,7 @@ def simulate(
     noise: Noise,
     limit: int,
     stream: np.ndarray,
+    bits: Alphabet | None,
     work: Workspace,
     lanes: Lanes,
     out: Frames,
@@ -157,7 +157,8 @@ def simulate(
 ) -> None:
     """Draws and decodes the frames of `out`, unless another thread sets `stop[0]`.
 
-    Frames that the screen decodes get no number: they are the zeros at the end of `out`.
+    Frames that the screen decodes get no number: they are the zeros at the end of `out`. `bits` is the field again
+    if peeling keeps pairs.
     """
     frames, screen = len(out.unresolved), lanes.screen
     numbered = clock = kept = wasted = int64(0)
@@ -168,16 +169,14 @@ def simulate(
             kept = _record_failures(alphabet, work.sets, lanes, failed, out, kept)
             failed = no_lanes()
             if len(screen.erased):
-                fresh, frames = screen_frames(
-                    binary_field(alphabet), field, graph, noise, stream, screen, ~busy, frames, work.sets, stop
-                )
+                fresh, frames = screen_frames(bits, field, graph, noise, stream, screen, ~busy, frames, work.sets, stop)
             else:
                 fresh = first_lanes(~busy, frames)
                 frames -= count_bits(fresh)
             if not any_bit(busy | fresh):
                 continue
             numbered = _admit(lanes, fresh, numbered, clock)
-            if not len(screen.peeling.pairs):
+            if bits is None:
                 draw_lanes(alphabet, noise, graph.punctured, stream, fresh, screen.passed.wide, work.sets)
             received, sets = words_of(lanes.received), words_of(work.sets)
             for plane in range(lanes.received.size // WORD_LENGTH):
@@ -186,10 +185,10 @@ def simulate(
             wasted = int64(0)
             if len(screen.erased):
                 keep_unresolved(alphabet, screen.passed.unresolved, ~fresh, work.sets)
-                unresolved_among(alphabet, graph, work, busy)
-        choose_checks(alphabet, graph, work, busy)
+                unresolved_among(alphabet, bits, graph, work, busy)
+        choose_checks(bits, graph, work, busy)
         changed = iterate(alphabet, field, graph, work)
-        unresolved = unresolved_among(alphabet, graph, work, busy)
+        unresolved = unresolved_among(alphabet, bits, graph, work, busy)
         clock += 1
         ended = _retire(lanes, busy, changed, busy & ~(changed & unresolved), clock, limit, out)
         busy &= ~ended

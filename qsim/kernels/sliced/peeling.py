@@ -36,7 +36,7 @@ _LOOKAHEAD = 12  # edges between the prefetch of a symbol and its use
 
 
 class Peeling(NamedTuple):
-    """The functions here take the field as `binary_field` gives it, so that all odd ones share their code."""
+    """Functions take the field as `bits` if pairs are kept, and otherwise None, which spares compiling their code."""
 
     unresolved: np.ndarray  # a plane for each symbol
     # The rest is empty unless pairs are kept.
@@ -67,9 +67,9 @@ def new_peeling(code: Code, is_used: bool, keeps_pairs: bool) -> Peeling:
 
 
 @helper
-def peel(bits: Alphabet, graph: Graph, state: Peeling) -> Word:
+def peel(bits: Alphabet | None, graph: Graph, state: Peeling) -> Word:
     """One pass over the checks. Returns the lanes in which another may resolve more."""
-    if len(state.pairs):
+    if bits is not None:
         return _peel_with_pairs(bits, graph, state) & union_of(state.unresolved)
     return _peel_erasures(graph, state.unresolved)
 

@@ -100,7 +100,7 @@ def is_in_use(screen: Screen) -> bool:
 
 @helper
 def screen_frames(
-    bits: Alphabet,
+    bits: Alphabet | None,
     field: Arithmetic,
     graph: Graph,
     noise: Noise,
@@ -127,10 +127,11 @@ def screen_frames(
         if count_bits(stalled) > _MOST_WAITING or not (frames or any_bit(busy)) or count_bits(passed) > _ENOUGH_PASSED:
             break
         fresh = first_lanes(~(busy | stalled), frames)
-        if any_bit(fresh) and len(peeling.pairs):
-            _draw_sets(bits, field, graph, noise, stream, screen, fresh)
-        elif any_bit(fresh):
-            draw_erasures(noise, graph.punctured, stream, fresh, screen.erased, peeling.unresolved)
+        if any_bit(fresh):
+            if bits is None:
+                draw_erasures(noise, graph.punctured, stream, fresh, screen.erased, peeling.unresolved)
+            else:
+                _draw_sets(bits, field, graph, noise, stream, screen, fresh)
         frames -= count_bits(fresh)
         busy = started = busy | fresh
         wasted = 0
@@ -140,7 +141,7 @@ def screen_frames(
         unresolved = union_of(peeling.unresolved)
         busy, stalled = busy & unresolved, stalled | started & ~busy & unresolved
     lanes[_BUSY], lanes[_STALLED] = busy, stalled
-    if any_bit(passed) and len(peeling.pairs):
+    if bits is not None:
         _write_sets(bits, field, noise, screen, passed, sets)
     return passed, frames
 
@@ -183,6 +184,8 @@ def _wide_set(bits: Alphabet, field: Arithmetic, noise: Noise, screen: Screen, k
 @helper
 def _write_sets(bits: Alphabet, field: Arithmetic, noise: Noise, screen: Screen, lanes: Word, sets: np.ndarray) -> None:
     """As they were received."""
+    if not any_bit(lanes):
+        return
     passed = screen.passed
     for symbol in range(len(sets)):
         wide = words_of(passed.wide)[symbol] & lanes
@@ -197,10 +200,10 @@ def _write_sets(bits: Alphabet, field: Arithmetic, noise: Noise, screen: Screen,
 
 
 @inlined
-def _pass_on(bits: Alphabet, screen: Screen, lanes: Word) -> None:
+def _pass_on(bits: Alphabet | None, screen: Screen, lanes: Word) -> None:
     passed = screen.passed
     _copy_lanes(screen.erased, passed.wide, len(screen.erased), lanes)
-    if len(passed.pairs):
+    if bits is not None:
         _copy_lanes(screen.peeling.unresolved, passed.unresolved, len(passed.unresolved), lanes)
         _copy_lanes(screen.peeling.pairs, passed.pairs, len(passed.pairs) * element_bits(bits), lanes)
         for lane in range(LANES):

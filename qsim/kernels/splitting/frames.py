@@ -82,7 +82,8 @@ class SlicedFrames(FrameKernel):
 
     def __init__(self, code: Code, channel: Channel, key: object, stop: np.ndarray) -> None:
         super().__init__(code, key, stop)
-        self._work = sliced.workspace(code, self._alphabet, "auto", has_mostly_pairs(code, channel))
+        self._bits = self._alphabet if has_mostly_pairs(code, channel) else None
+        self._work = sliced.workspace(code, self._alphabet, "auto", self._bits is not None)
 
     def draw(self, channel: Channel, count: int, symbols: int) -> np.ndarray:
         frames = aligned_zeros(count // LANES, symbols, channel.q - 1, WORD_LENGTH)
@@ -95,7 +96,9 @@ class SlicedFrames(FrameKernel):
     def failing(self, frames: np.ndarray) -> np.ndarray:
         code = self._code
         failed = aligned_zeros(len(frames), WORD_LENGTH)
-        _decode_planes(self._alphabet, arithmetic(code.field), graph_of(code), self._work, frames, failed, self._stop)
+        _decode_planes(
+            self._alphabet, self._bits, arithmetic(code.field), graph_of(code), self._work, frames, failed, self._stop
+        )
         return unpack(failed, LANES).ravel()
 
     def choose(self, condition: np.ndarray, chosen: np.ndarray, others: np.ndarray) -> np.ndarray:
@@ -191,6 +194,7 @@ def _draw_planes(
 @entry
 def _decode_planes(
     alphabet: Alphabet,
+    bits: Alphabet | None,
     field: Arithmetic,
     graph: Graph,
     work: sliced.Workspace,
@@ -205,13 +209,13 @@ def _decode_planes(
         for symbol in graph.punctured:
             for x in range(width):
                 sets[symbol * width + x] = ~no_lanes()
-        lanes = sliced.unresolved_among(alphabet, graph, work, ~no_lanes())
+        lanes = sliced.unresolved_among(alphabet, bits, graph, work, ~no_lanes())
         busy = lanes if width > 1 else no_lanes()  # over GF(2), peeling is all that there is
         while any_bit(busy) and not stop[0]:
-            sliced.choose_checks(alphabet, graph, work, busy)
+            sliced.choose_checks(bits, graph, work, busy)
             busy &= sliced.iterate(alphabet, field, graph, work)
             if any_bit(busy):
-                lanes = sliced.unresolved_among(alphabet, graph, work, lanes)
+                lanes = sliced.unresolved_among(alphabet, bits, graph, work, lanes)
                 busy &= lanes
         words_of(failed)[k] = lanes
 
