@@ -151,3 +151,11 @@ def test_a_job_that_dask_gives_up_is_submitted_again_but_not_for_ever(small_clus
     else:
         with pytest.raises(qsim.InputError, match="KilledWorker"):
             qsim.run_sweep(*SMALL, client=small_cluster[1])
+
+
+def test_maximum_likelihood_gives_the_local_counts(small_cluster):
+    arguments = qsim.make_code(REGULAR, 48, 8), qsim.QPEC(8, 4), 0.7
+    options = {"decoder": "ml", "budget": 1e4, "max_errors": 300}
+    (local,) = qsim.run_sweep(*arguments, **options)
+    assert qsim.run_sweep(*arguments, client=small_cluster[1], **options) == [local]
+    assert local.undecided

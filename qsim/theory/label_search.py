@@ -13,7 +13,7 @@ from scipy.optimize import minimize
 
 from qsim.model.channel import Channel
 from qsim.model.field import Field
-from qsim.model.labels import shares_of
+from qsim.model.labels import label_chances, shares_of
 from qsim.model.protograph import AnyEnsemble, Protograph, with_label_shares
 from qsim.model.shares import Shares, rounded
 from qsim.theory.edge_types import TypedFlow, edge_types
@@ -108,7 +108,7 @@ def best_shares(ensemble: AnyEnsemble, channel: Channel, field: Field, start: Sh
     if start is None:
         starts = _good_lists(judge, field.q)
     else:
-        starts = [np.bincount([label for label, _ in start], [share for _, share in start], field.q)]
+        starts = [label_chances(start, field.q)]
     if judge.is_exact:
         starts = sorted((_raised(judge, chances, rounds=1) for chances in starts), key=judge.threshold)
         starts = [_raised(judge, chances, _ROUNDS) for chances in starts[-judge.width.finalists :]]

@@ -30,7 +30,7 @@ def find_pairs(bits: Alphabet, graph: Graph, planes: np.ndarray, state: Peeling)
         for bit in range(s):
             differs |= (pairs[symbol * s + bit] ^ pair[bit] & ~twice) & once
             pairs[symbol * s + bit] = pair[bit] & ~twice
-        note_change(state, symbol, differs)
+        note_change(state, symbol, differs | twice)  # a wide set may have changed unseen
         if any_bit(twice):
             count_wide_symbol(graph, state, symbol, twice)
             for x in range(1, width + 1):

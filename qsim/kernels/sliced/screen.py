@@ -39,7 +39,7 @@ _BUSY, _STALLED = 0, 1
 _MOST_WAITING = LANES // 4  # stalled frames that may block lanes of the screen
 _ENOUGH_PASSED = LANES * 3 // 4  # for the full decoder to be worth a turn
 _REFILL_EDGES = 24  # drawing a symbol's erasures costs as much as peeling so many edges
-_REFILL_EDGES_WITH_PAIRS = 5
+_REFILL_EDGES_WITH_PAIRS = 5  # fewer, since an edge then costs more
 
 
 class Passed(NamedTuple):
@@ -70,10 +70,10 @@ def new_screen(code: Code, is_used: bool, keeps_pairs: bool) -> Screen:
         key_stream=np.zeros(4, np.uint64),
         peeling=peeling,
         passed=Passed(
-            aligned_zeros(*planes),
-            aligned_zeros(*peeling.pairs.shape),
-            aligned_zeros(len(peeling.pairs), WORD_LENGTH),
-            np.zeros(LANES, np.uint64),
+            wide=aligned_zeros(*planes),
+            pairs=aligned_zeros(*peeling.pairs.shape),
+            unresolved=aligned_zeros(len(peeling.pairs), WORD_LENGTH),
+            keys=np.zeros(LANES, np.uint64),
         ),
         lanes=aligned_zeros(2, WORD_LENGTH),
         refill_cost=(_REFILL_EDGES_WITH_PAIRS if keeps_pairs else _REFILL_EDGES) * LANES * code.n // code.edges,
@@ -114,7 +114,6 @@ def screen_frames(
     """Draws up to `frames` frames and peels them. One that stalls is passed on once its lane is `idle`.
 
     Where pairs are kept, it arrives in the decoder's `sets`. Otherwise those are still to be drawn.
-
     Returns the lanes that were passed on, and how many frames are still to be drawn.
     """
     lanes, peeling = words_of(screen.lanes), screen.peeling
@@ -150,6 +149,7 @@ def screen_frames(
 def _draw_sets(
     bits: Alphabet, field: Arithmetic, graph: Graph, noise: Noise, stream: np.ndarray, screen: Screen, lanes: Word
 ) -> None:
+    """New frames in these lanes: the pairs of all lanes at once, and then the few wide sets one by one."""
     peeling, erased = screen.peeling, words_of(screen.erased)
     draw_pairs(bits, noise, stream, lanes, peeling.unresolved, peeling.pairs)
     for symbol in range(len(screen.erased)):

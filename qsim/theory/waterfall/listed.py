@@ -15,13 +15,14 @@ from qsim.theory.arising import ArisingSets, read_masks
 from qsim.theory.flows import State
 from qsim.theory.waterfall.nodes import Nodes, Values
 
-_MOST_TERMS = 2 * 10**7  # of one sum over a check, which then takes a fraction of a second
+# Of one sum over a check. The whole prediction then takes up to 15 s, or 3 s where it must be quick.
+_MOST_TERMS, _FEW_TERMS = 2 * 10**7, 5 * 10**6
 _SETTLED, _MOST_ROUNDS = 1e-3, 50  # of the law of the jumps
 _NEGLIGIBLE = 1e-9  # of all jumps
 
 
-def can_list(sets: ArisingSets) -> bool:
-    return (len(sets.addends) + 1) ** 2 * len(sets.masks) <= _MOST_TERMS
+def can_list(sets: ArisingSets, quickly: bool) -> bool:
+    return (len(sets.addends) + 1) ** 2 * len(sets.masks) <= (_FEW_TERMS if quickly else _MOST_TERMS)
 
 
 class ListedNodes(Nodes):

@@ -53,7 +53,7 @@ def scaling_of(
     chosen = heeded_shares(ensemble, channel, field)
     shares = chosen or shares_of(np.arange(1, field.q))
     sets = None if model == "sampled" else sets_of(ensemble, channel, field, shares)
-    if sets is not None and can_list(sets):
+    if sets is not None and can_list(sets, quickly=runs == 1 and chosen is None):
         return _exact(ensemble, channel, sets, LabelledModel(channel, field, sets, shares))
     if model == "exact":
         raise ModelError("too many sets arise here for an exact waterfall; use the sampled model")
