@@ -23,7 +23,8 @@ _SAMPLED_PATIENCE, _SAMPLED_STALL, _STALL = 1500, 100, 3  # steps in all; and wi
 _FIRST_DROP, _DROP_GROWTH = 1e-3, 8  # of the steps down from a threshold that plain iteration does not confirm
 _FIT_PLACES, _FIT_STEPS = 9, 15  # for the place of a sampled minimum
 _REPEATS, _REPEAT_STEPS = 12, 25  # for its height
-_REFITS = 100
+_REFITS = 100  # to noisy copies of the values
+_FIT_ERROR = 4e-6  # that is left where a sample has no noise, as with plain erasures
 
 
 class Curve:
@@ -151,5 +152,5 @@ def _sampled_minimum(curve: Curve, low: float, high: float) -> tuple[float, floa
     jitters = np.random.default_rng(0).normal(0, noise, (_REFITS, _FIT_PLACES))
     refits = np.array([np.polynomial.Polynomial.fit(places, values + each, 3)(fine) for each in jitters])
     misses = refits[:, fit.argmin()] - refits.min(axis=1)
-    variance = repeats.var(ddof=1) / _REPEATS + np.mean(misses**2)
+    variance = repeats.var(ddof=1) / _REPEATS + np.mean(misses**2) + _FIT_ERROR**2
     return float(repeats.mean() - misses.mean()), math.sqrt(variance)

@@ -105,10 +105,7 @@ def best_shares(ensemble: AnyEnsemble, channel: Channel, field: Field, start: Sh
     """With `start`, only the shares near those are tried."""
     stand_in = quick_stand_in(channel, field)
     judge = _Judge(ensemble, stand_in, field)
-    if start is None:
-        starts = _good_lists(judge, field.q)
-    else:
-        starts = [label_chances(start, field.q)]
+    starts = _good_lists(judge, field.q) if start is None else [label_chances(start, field.q)]
     if judge.is_exact:
         starts = sorted((_raised(judge, chances, rounds=1) for chances in starts), key=judge.threshold)
         starts = [_raised(judge, chances, _ROUNDS) for chances in starts[-judge.width.finalists :]]
