@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -15,7 +14,7 @@ from qsim.model.channel import Channel
 from qsim.model.code import MAX_NODES, Code, check_size, code_from_entries
 from qsim.model.ensemble import Ensemble, node_shares, nodes_per_edge
 from qsim.model.field import Field
-from qsim.model.labels import drawn_labels, labels_suffix, require_in_field
+from qsim.model.labels import labels_suffix, require_in_field
 from qsim.model.protograph import AnyEnsemble, Protograph, length_step, overall_shares, with_label_shares
 from qsim.model.shares import apportioned
 from qsim.support.errors import InputError, log, one_of, seed_number, whole_number
@@ -95,18 +94,13 @@ def make_code(
         graph = _wired(*degrees, method, seed) if base is None else Lift(base.table, lift_size, seed).wire_at_random()
         _check_girth(_raise_girth(graph, method, degrees, lift_size), ensemble, n)
         edges = len(graph.node) // 2
-        labels = drawn_labels(ensemble.label_shares, field, edges, seed)
-        code = code_from_entries(
-            Field(2),
-            n,
-            len(degrees[1]),
-            graph.across[:edges] - n,
-            graph.node[:edges],
-            np.ones(edges, np.uint8),
-            **details,
-        )
-        code = dataclasses.replace(code, field=field, labels=labels)
-    return code if base is None or base.labels is None else with_table(code, field, np.array(base.labels))
+        rows, columns = graph.across[:edges] - n, graph.node[:edges]
+        code = code_from_entries(Field(2), n, len(degrees[1]), rows, columns, np.ones(edges, np.uint8), **details)
+    if base is not None and base.labels is not None:
+        return with_table(code, field, np.array(base.labels))
+    if method == "qc":
+        return code
+    return code.with_random_labels(field.q, poly=field.poly, seed=seed, label_shares=ensemble.label_shares)
 
 
 def _check_labels(ensemble: AnyEnsemble, field: Field, method: str, channel: Channel | None) -> None:

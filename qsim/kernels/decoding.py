@@ -17,7 +17,7 @@ from qsim.kernels.tables import NO_LIMIT, arithmetic, graph_of
 from qsim.model.code import Code
 from qsim.model.decoders import DEFAULT_BUDGET, checked_budget
 from qsim.model.field import frozen
-from qsim.model.masks import pack, unpack
+from qsim.model.masks import pack, set_sizes, unpack
 from qsim.support.errors import InputError, one_of, whole_number
 from qsim.support.jit import Alphabet
 
@@ -160,7 +160,7 @@ def hides_codeword(code: Code, sets: np.ndarray) -> bool:
     """Whether a second codeword is found in sets of the zero word. They must be small, but not the code."""
     finisher = likelihood.Finisher(code, DEFAULT_BUDGET)
     outcome = finisher.finish(pack(decode(code, sets).sets), holds_zero=True, stop=np.zeros(1, np.uint8))
-    return outcome.is_decided and bool((likelihood.set_sizes(outcome.sets) > 1).any())
+    return outcome.is_decided and bool((set_sizes(outcome.sets) > 1).any())
 
 
 def _block(sets: np.ndarray, start: int, end: int) -> np.ndarray:

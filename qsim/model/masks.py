@@ -31,6 +31,11 @@ def pack(sets: NDArray[np.bool_]) -> NDArray[np.uint64]:
     return masks
 
 
+def set_sizes(masks: np.ndarray) -> NDArray[np.int64]:
+    """The members of each mask, whose words are the last axis."""
+    return np.bitwise_count(masks).sum(axis=-1, dtype=np.int64)
+
+
 def unpack(masks: np.ndarray, q: int) -> NDArray[np.bool_]:
     """The inverse of `pack`. It also takes masks cut into bytes."""
     return np.unpackbits(masks.view(np.uint8), axis=-1, count=q, bitorder="little").view(np.bool_)

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from qsim.kernels.likelihood.decoder import Finisher, set_sizes
+from qsim.kernels.likelihood.decoder import Finisher
 from qsim.kernels.simulator import Simulator
 from qsim.kernels.tables import Frames
 from qsim.model.code import Code
-from qsim.model.masks import mask_words
+from qsim.model.masks import mask_words, set_sizes
 from qsim.results.tally import Tally
 from qsim.sweep.tallying import tally_of
 

@@ -3,6 +3,7 @@
 Both compare what the checks can tell, r ln q, with what a frame's reads leave open, L: the sum of ln |set|.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -19,7 +20,8 @@ _RANK_EDGES = 200_000  # up to here, a given matrix counts with its true rank
 _STEPS_A_BIT = 32  # of the lattice on which unlike amounts are added; a long code gets fewer
 _MOST_POINTS = 2**18
 _WINDOW = 12  # standard deviations to either side
-_STEEPEST_TILT = 50.0
+_STEEPEST_TILT = 50.0  # in effect no limit: it is reached only where L cannot pass the border
+_ROUNDING = 1e-13  # of the largest chance; the transform's results below that are noise
 
 
 class Dimensions(NamedTuple):
@@ -34,6 +36,7 @@ def dimensions_of(ensemble: AnyEnsemble, n: int) -> Dimensions:
     return Dimensions(n - punctured, punctured, rank=n - ensemble.rate * (n - punctured))
 
 
+@functools.lru_cache(maxsize=64)  # a figure asks twice, and a table of predictions once a row
 def dimensions_of_code(code: Code) -> Dimensions:
     rank = None
     if code.edges <= _RANK_EDGES:
@@ -87,15 +90,19 @@ def _excess(
     def shortfall(tilt: float) -> float:
         return float(border - n * tilted(tilt) @ values)
 
-    tilt = 0.0 if shortfall(0) <= 0 else steepest if shortfall(steepest) >= 0 else brentq(shortfall, 0, steepest)
+    if shortfall(0) <= 0:
+        tilt = 0.0
+    elif shortfall(steepest) >= 0:
+        tilt = steepest
+    else:
+        tilt = brentq(shortfall, 0, steepest)
     mean = tilted(tilt) @ places
     reach = _WINDOW * (math.sqrt(n * tilted(tilt) @ (places - mean) ** 2) + places[-1])
     count = 2 ** math.ceil(math.log2(2 * reach + 2))
     sums = np.fft.irfft(np.fft.rfft(np.bincount(places, tilted(tilt), count)) ** n, count)
     totals = round(n * mean) - count // 2 + np.arange(count)
-    totals = totals[
-        (sums[totals % count] > 1e-13 * sums.max()) & (totals >= n * places[0]) & (totals <= n * places[-1])
-    ]
+    is_possible = (totals >= n * places[0]) & (totals <= n * places[-1])
+    totals = totals[is_possible & (sums[totals % count] > _ROUNDING * sums.max())]
     log_scale = n * logsumexp(log_chances + tilt * values)
     return step * totals - border, np.log(sums[totals % count]) + log_scale - tilt * step * totals
 

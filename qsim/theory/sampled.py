@@ -16,7 +16,7 @@ from qsim.kernels.streams import seeded_state
 from qsim.kernels.tables import arithmetic, mask_noise
 from qsim.model.channel import Channel
 from qsim.model.field import Field
-from qsim.model.masks import aligned_zeros, mask_words, pack
+from qsim.model.masks import aligned_zeros, mask_words, pack, set_sizes
 from qsim.model.shares import Shares, apportioned
 from qsim.support.jit import Alphabet
 from qsim.theory.recursion import SetModel, survival_with_labels
@@ -65,8 +65,7 @@ class SampledModel(SetModel):
         return kept / self.population, out[: max(kept, 1)]
 
     def sizes(self, shape: np.ndarray) -> np.ndarray:
-        sizes = np.bitwise_count(shape).sum(axis=1, dtype=np.int64)
-        return np.bincount(sizes - 1, minlength=self.channel.q) / len(shape)
+        return np.bincount(set_sizes(shape) - 1, minlength=self.channel.q) / len(shape)
 
     def survival(self) -> float:
         if self._shares is None:

@@ -16,6 +16,7 @@ from qsim.kernels.splitting.patterns import all_erased, choose_lanes, copy_lanes
 from qsim.kernels.streams import seeded_state
 from qsim.model.channel import Channel
 from qsim.model.code import Code
+from qsim.model.masks import set_sizes
 
 _MOVES = 10  # of one mixing
 _ACCEPTANCE = 0.2  # the share of moves that should succeed; the block that is shuffled grows or shrinks to suit
@@ -95,7 +96,7 @@ class Population:
             return []
         supports = np.full((len(words), _LARGEST_RESIDUE), -1, np.int32)
         for support, word in zip(supports, words, strict=True):
-            unresolved = np.flatnonzero(np.bitwise_count(word).sum(axis=1) > 1)
+            unresolved = np.flatnonzero(set_sizes(word) > 1)
             support[: len(unresolved)] = self._rng.permutation(unresolved)
         sets = np.array([word[support] for word, support in zip(words, supports, strict=True)])
         return cores_within(self._code, self._channel, supports, self._stop, sets)

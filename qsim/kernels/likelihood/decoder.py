@@ -13,6 +13,7 @@ from qsim.kernels.likelihood.unknowns import new_checks, new_unknowns, order_unk
 from qsim.kernels.tables import graph_of
 from qsim.model.code import Code
 from qsim.model.field import prime_power
+from qsim.model.masks import set_sizes
 from qsim.support.errors import InputError
 
 # In digits of the prime field, which are bits or bytes. Either way the dense rows stay within about half a gigabyte.
@@ -110,7 +111,3 @@ class Finisher:
             return Outcome(sets, is_decided=bool((set_sizes(search.seen) > 1).any()), steps=steps)
         sets[symbols] = search.seen
         return Outcome(sets if search.seen.any() else np.zeros_like(sets), True, steps)
-
-
-def set_sizes(masks: np.ndarray) -> np.ndarray:
-    return np.bitwise_count(masks).sum(axis=-1, dtype=np.int64)

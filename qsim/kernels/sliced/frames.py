@@ -73,7 +73,7 @@ def _has(lanes: Word, lane: int) -> int:
 
 
 @helper
-def _copy_lanes(planes: np.ndarray, lanes: Word, places: np.ndarray, masks: np.ndarray) -> None:
+def _lanes_to_masks(planes: np.ndarray, lanes: Word, places: np.ndarray, masks: np.ndarray) -> None:
     """The nonzero members of each of the lanes go to `masks[places[lane]]`."""
     for symbol in range(len(planes)):
         for x in range(planes.shape[1]):
@@ -108,8 +108,8 @@ def _record_failures(alphabet: Alphabet, sets: np.ndarray, lanes: Lanes, failed:
                 lanes.places[lane] = kept
                 kept += 1
     if any_bit(copied):
-        _copy_lanes(sets, copied, lanes.places, out.kept_decoded)
-        _copy_lanes(lanes.received, copied, lanes.places, out.kept_received)
+        _lanes_to_masks(sets, copied, lanes.places, out.kept_decoded)
+        _lanes_to_masks(lanes.received, copied, lanes.places, out.kept_received)
     return kept
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from qsim.model.ensemble import Ensemble
+from qsim.model.masks import set_sizes
 from qsim.model.shares import Shares
 from qsim.theory.flows import Flow, MixtureFlow, State
 from qsim.theory.sampled import SampledModel
@@ -69,7 +70,7 @@ class DrawnNodes(Nodes):
         self._through_checks = self._operator(self._checks, self.b_of)
 
     def _size_class(self, sets: np.ndarray) -> np.ndarray:
-        return self._size_classes[_size(sets) - 1]
+        return self._size_classes[set_sizes(sets) - 1]
 
     def _key(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         return np.ravel_multi_index(
@@ -87,7 +88,7 @@ class DrawnNodes(Nodes):
         """Of symbols that have heard so many checks."""
         sets = self._model.sample(*self._reads, len(heard))
         for k in range(heard.max()):
-            open_ones = np.flatnonzero((heard > k) & (_size(sets) > 1))
+            open_ones = np.flatnonzero((heard > k) & (set_sizes(sets) > 1))
             sets[open_ones] &= self._model.sample(*self._to_symbols, len(open_ones))
         return sets
 
@@ -217,7 +218,3 @@ def _size_classes(q: int) -> np.ndarray:
     steps = np.round(np.log(np.arange(1, q + 1)) / np.log(_SIZE_RATIO))
     steps[-1] += 1  # the whole field stands apart
     return np.unique(steps, return_inverse=True)[1]
-
-
-def _size(sets: np.ndarray) -> np.ndarray:
-    return np.bitwise_count(sets).sum(axis=1, dtype=np.int64)

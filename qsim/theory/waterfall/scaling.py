@@ -28,8 +28,8 @@ RUNS = 6  # independent samples of the nodes, whose spread gives the uncertainty
 _NODES = 150_000  # of each kind in one of those
 _ERRORS = 3  # standard errors in an uncertainty, as for a sampled threshold
 # What all runs share and their spread cannot show: the place and the curvature of a sampled bottleneck.
-_TOO_UNCERTAIN = 0.15  # of alpha
 _SHARED_ALPHA, _SHARED_BETA = 0.01, 0.05
+_TOO_UNCERTAIN = 0.15  # of alpha: with more, no figure is given
 
 
 def scaling_of_code(code: Code, channel: Channel) -> Law | None:
