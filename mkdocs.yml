@@ -11,9 +11,12 @@ theme:
 validation:
   omitted_files: warn
   anchors: warn
+extra:
+  polyfills: [iframe-worker.js] # in place of the one that the offline plugin would fetch from the network
 hooks: [docs/hooks.py]
 plugins:
   - search
+  - offline
   - mkdocstrings:
       handlers:
         python:

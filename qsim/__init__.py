@@ -6,6 +6,7 @@ The names in `__all__` and the module `qsim.paper` are the public interface; eve
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from qsim.support import sources as _sources  # noqa: F401 (it reads the files before any other module is imported)
 from qsim.version import VERSION
 
 if TYPE_CHECKING:

@@ -1,6 +1,7 @@
 """How the values of each level are distributed: as a sample, or as normal distributions."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 from scipy.special import ndtr
@@ -15,10 +16,30 @@ class Distributions(ABC):
 
     medians: np.ndarray
     places: np.ndarray  # every threshold that is worth trying, in ascending order
+    promising: np.ndarray  # the numbers of those among which the best thresholds usually are
 
     @abstractmethod
     def below(self, thresholds: np.ndarray) -> np.ndarray:
         """[threshold, level]: the probability of a lower value."""
+
+    @abstractmethod
+    def above(self, thresholds: np.ndarray) -> np.ndarray:
+        """The same of a value that is not lower. One minus `below` would round a far tail away."""
+
+    def between(self, lower: np.ndarray, upper: np.ndarray, shown: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """[..., shown level]: the probability of a value from `lower` up to `upper`, which are broadcast together."""
+
+        def tails(side: Callable[[np.ndarray], np.ndarray], cuts: np.ndarray) -> np.ndarray:
+            return side(cuts.ravel())[:, shown].reshape(*cuts.shape, -1)
+
+        below_lower = tails(self.below, lower)
+        from_below = tails(self.below, upper) - below_lower
+        from_above = tails(self.above, lower) - tails(self.above, upper)
+        return np.where(below_lower < 0.5, from_below, from_above).clip(0)
+
+    @abstractmethod
+    def pair(self, first: int) -> "Distributions":
+        """This level and the next alone."""
 
     @abstractmethod
     def totals(self) -> np.ndarray:
@@ -41,19 +62,35 @@ class Sample(Distributions):
         levels, values = levels[order], values[order]
         counts = None if counts is None else counts[order]
         del order
-        self.places = _places_between(levels, values)
-        self._values, self._cumulative = [], []
+        self.places, self.promising = _places_between(levels, values)
+        self._values, self._cumulative, self._from_the_top = [], [], []
         for level in range(levels.max() + 1):
             is_own = levels == level
             self._values.append(values[is_own])
             own_counts = np.ones(len(self._values[-1])) if counts is None else counts[is_own]
             self._cumulative.append(np.append(0, own_counts.cumsum()))
+            from_the_top = self._cumulative[-1] if counts is None else np.append(0, own_counts[::-1].cumsum())
+            self._from_the_top.append(from_the_top[::-1])
         middles = (cumulative.searchsorted(cumulative[-1] / 2) - 1 for cumulative in self._cumulative)
         self.medians = np.array([own[middle] for own, middle in zip(self._values, middles, strict=True)])
 
     def below(self, thresholds: np.ndarray) -> np.ndarray:
         pairs = zip(self._values, self._cumulative, strict=True)
         return np.transpose([cumulative[own.searchsorted(thresholds)] / cumulative[-1] for own, cumulative in pairs])
+
+    def above(self, thresholds: np.ndarray) -> np.ndarray:
+        pairs = zip(self._values, self._from_the_top, strict=True)
+        return np.transpose([cumulative[own.searchsorted(thresholds)] / cumulative[0] for own, cumulative in pairs])
+
+    def counts(self, level: int) -> np.ndarray:
+        """Of the level's values in ascending order, each from the end that it is nearer to."""
+        rising, falling = self._cumulative[level], self._from_the_top[level]
+        return np.where(rising[1:] < falling[:-1], np.diff(rising), -np.diff(falling))
+
+    def pair(self, first: int) -> "Sample":
+        values, counts = self._values[first : first + 2], [self.counts(first), self.counts(first + 1)]
+        levels = np.arange(2, dtype=np.int16).repeat(list(map(len, values)))
+        return Sample(levels, np.concatenate(values), np.concatenate(counts))
 
     def totals(self) -> np.ndarray:
         return np.array([cumulative[-1] for cumulative in self._cumulative])
@@ -83,13 +120,17 @@ def spans_decades(low: float, high: float) -> bool:
     return 0 < 300 * low < high
 
 
-def _places_between(levels: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Half way between two values, unless both are of one level alone: no best threshold parts those."""
+def _places_between(levels: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Half way between each two values; and the numbers of the promising ones.
+
+    A threshold between two values of one level alone gains no information. It is needed only where each zone must have
+    given levels as its likeliest.
+    """
     starts = np.flatnonzero(np.append(True, values[1:] != values[:-1]))
     least, most = np.minimum.reduceat(levels, starts), np.maximum.reduceat(levels, starts)
     parts_levels = np.minimum(least[1:], least[:-1]) != np.maximum(most[1:], most[:-1])
-    after = starts[1:][parts_levels]
-    return (values[after - 1] + values[after]) / 2
+    distinct = values[starts]
+    return (distinct[:-1] + distinct[1:]) / 2, np.flatnonzero(parts_levels)
 
 
 class Normal(Distributions):
@@ -97,10 +138,19 @@ class Normal(Distributions):
         self.medians = means
         self._sigmas = sigmas
         around = means + sigmas * np.linspace(-_REACH, _REACH, _PLACES_A_LEVEL)[:, None]
-        self.places = np.union1d(around, (means[1:] + means[:-1]) / 2)
+        far_apart = np.diff(means) > _REACH * (sigmas[1:] + sigmas[:-1]) / 2
+        gaps = np.linspace(means[:-1][far_apart], means[1:][far_apart], _PLACES_A_LEVEL)
+        self.places = np.unique(np.concatenate([around.ravel(), gaps.ravel(), (means[1:] + means[:-1]) / 2]))
+        self.promising = np.arange(len(self.places))
 
     def below(self, thresholds: np.ndarray) -> np.ndarray:
         return ndtr((thresholds[:, None] - self.medians) / self._sigmas)
+
+    def above(self, thresholds: np.ndarray) -> np.ndarray:
+        return ndtr((self.medians - thresholds[:, None]) / self._sigmas)
+
+    def pair(self, first: int) -> "Normal":
+        return Normal(self.medians[first : first + 2], self._sigmas[first : first + 2])
 
     def totals(self) -> np.ndarray:
         return np.ones(len(self.medians))

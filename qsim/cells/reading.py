@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -12,9 +12,10 @@ import numpy as np
 
 from qsim.cells.distributions import Distributions, Sample
 from qsim.cells.levels import Cell, cell_of
-from qsim.cells.zones import are_likeliest, best_thresholds, information, zone_probabilities, zones_of
+from qsim.cells.zones import are_likeliest, best_thresholds, equivocation, zone_probabilities, zones_of
 from qsim.model.channel import MeasuredChannel
 from qsim.model.field import prime_power
+from qsim.reads.column_choice import chosen_columns
 from qsim.reads.measurements import measurements_of_file
 from qsim.reads.observed import Read
 from qsim.support.errors import InputError, log
@@ -23,7 +24,7 @@ from qsim.support.saving import is_occupied, write_unless_occupied
 from qsim.support.waiting import waiting_for
 
 _RULE_OF_THREE = 3  # what N trials never show has a probability below 3 / N, at 95 %
-_RAREST = 1e-14  # a rarer read of a normal distribution is lost in the rounding
+_RAREST = 1e-14  # of the misses; a normal distribution gives every read, and a rarer one is left out of its table
 _DIGITS = 12  # of a count in a table
 
 
@@ -77,6 +78,8 @@ def choose_reads(
     *,
     hard: bool = False,
     columns: str | Sequence[str] | None = None,
+    where: Mapping[str, object] | Iterable[tuple[str, object]] = (),
+    ignore: str | Iterable[str] = (),
     overwrite: bool = False,
 ) -> tuple[CellRead, CellRead]:
     """Choose a cell's read thresholds from a tester's measurements, for the most mutual information.
@@ -85,13 +88,18 @@ def choose_reads(
     ----------
     path : path
         Text or a workbook, with the columns level,value (a row for each cell), level,value,count or level,mean,sigma.
-        Levels are numbers from 0 or from 1, or names such as ER and P1.
+        Levels are numbers from 0 or from 1, target values, or names such as ER and P1. The file may instead have a
+        column for each level: of values, or of counts beside a column of values.
     output : path, optional
         A table of the vague read to write, as `MeasuredChannel.from_file` takes it.
     hard : bool, default False
         Whether that table is of the hard read.
     columns : str or sequence of str, optional
         The names of those two or three columns, where they have others.
+    where : mapping of str to str or number, optional
+        Only the rows that have these entries in these columns are read. As pairs, a column may have several entries.
+    ignore : str or iterable of str, optional
+        Further columns that mean nothing here. One that may hold counts or a condition is otherwise refused.
     overwrite : bool, default False
         Whether `output` may replace a file that holds something else.
 
@@ -107,11 +115,11 @@ def choose_reads(
     >>> [round(each.capacity, 3) for each in qsim.choose_reads("cell.csv")]
     [0.843, 0.886]
     """
-    names = _column_names(columns)
+    choice = chosen_columns(columns, where, ignore)
     if output is not None and is_occupied(output) and os.path.exists(path) and os.path.samefile(path, output):
         raise InputError(f"{output} holds the measurements, which are never changed; choose another name")
     with naming(path):
-        found = measurements_of_file(path, names)
+        found = measurements_of_file(path, choice)
         with waiting_for("choosing the thresholds"):
             cell = cell_of(found)
             del found
@@ -123,19 +131,10 @@ def choose_reads(
     return reads
 
 
-def _column_names(columns: str | Sequence[str] | None) -> list[str] | None:
-    if columns is None:
-        return None
-    names = [name.strip() for name in (columns.split(",") if isinstance(columns, str) else columns)]
-    if len(names) not in (2, 3) or not all(names):
-        raise InputError(f"the columns are LEVEL,VALUE or LEVEL,VALUE,COUNT or LEVEL,MEAN,SIGMA, not {columns!r}")
-    return names
-
-
 def _best_read(cell: Cell, kind: str) -> CellRead:
     count = len(cell.names)
     zones = zones_of(count, is_vague=kind == "vague")
-    thresholds = best_thresholds(cell.distributions, zones)
+    thresholds = best_thresholds(cell.distributions, is_vague=kind == "vague")
     for zone, row in zip(zones, zone_probabilities(cell.distributions, thresholds), strict=True):
         if not are_likeliest(zone, row, np.arange(count)):
             name = cell.names[cell.rising[zone[0]]]
@@ -144,20 +143,22 @@ def _best_read(cell: Cell, kind: str) -> CellRead:
     probabilities = zone_probabilities(cell.distributions, thresholds)  # [zone, level in the order of values]
     holds = np.array([np.isin(np.arange(count), zone) for zone in zones])
     counts = probabilities * cell.distributions.totals()
+    missed = float(probabilities[~holds].sum() / count)
+    rarest = 0.0 if isinstance(cell.distributions, Sample) else _RAREST * missed
     table = [
         (
             int(cell.rising[rank]),
             tuple(sorted(cell.rising[list(zones[k])].tolist())),
             float(f"{counts[k, rank]:.{_DIGITS}g}"),
         )
-        for k, rank in np.argwhere(probabilities > _RAREST)
+        for k, rank in np.argwhere(probabilities > rarest)
     ]
     return CellRead(
         read=kind,
         thresholds=tuple(thresholds.tolist()),
-        capacity=float(information(probabilities, count).sum() / math.log(count)),
+        capacity=float(1 - equivocation(probabilities).sum() / count / math.log(count)),
         vague=float(probabilities[holds.sum(axis=1) > 1].sum() / count),
-        missed=float(probabilities[~holds].sum() / count),
+        missed=missed,
         levels=tuple(cell.names),
         table=tuple(sorted(table)),
         _cell=cell,

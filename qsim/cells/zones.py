@@ -1,8 +1,8 @@
 """The thresholds that keep the most mutual information between a uniformly chosen level and its read.
 
-Thresholds cut the values into *zones*. The information is a sum over the zones, so dynamic programming finds the best
-cuts. It does so among a few hundred places for each threshold, and then again among the places near those that it
-found.
+Thresholds cut the values into *zones*. What a read loses is the equivocation H(level | zone), which is a sum over the
+zones. So dynamic programming finds the best cuts: among a few hundred places for each threshold, and then again among
+the places near those that it found.
 """
 
 import itertools
@@ -17,8 +17,9 @@ Zone = tuple[int, ...]  # its candidates, in the order of rising values
 _PLACES_IN_ALL, _FEWEST_PLACES, _MOST_PLACES = 2000, 24, 160  # between the medians: of all levels, and of each two
 _FINER_PLACES = 48  # round a threshold that was found
 _FORBIDDEN = 1000.0  # in nats: the price of a zone whose candidates are not its likeliest levels
-_IN_USE = 1e-13  # the price of a vague zone that is not empty, which decides where it gains nothing
+_IN_USE = 1e-10  # of its equivocation: the price of a vague zone, which keeps it empty where it gains nothing
 _TIE = 1e-12
+_FAR_APART = 1e-8  # two levels that overlap less would be lost in the rounding of the others' equivocation
 
 
 def zones_of(level_count: int, is_vague: bool) -> list[Zone]:
@@ -32,13 +33,20 @@ def zones_of(level_count: int, is_vague: bool) -> list[Zone]:
 
 def zone_probabilities(levels: Distributions, thresholds: np.ndarray) -> np.ndarray:
     """[zone, level]."""
-    return np.diff(levels.below(thresholds), axis=0, prepend=0, append=1).clip(0)
+    return levels.between(np.append(-np.inf, thresholds), np.append(thresholds, np.inf))
 
 
-def information(probabilities: np.ndarray, level_count: int) -> np.ndarray:
-    """A zone's part of the mutual information in nats. The last axis is P(zone | level), and may leave out zeros."""
-    of_zone = probabilities.sum(axis=-1) / level_count
-    return xlogy(probabilities, probabilities).sum(axis=-1) / level_count - xlogy(of_zone, of_zone)
+def equivocation(probabilities: np.ndarray) -> np.ndarray:
+    """The sum of p ln(P / p) over the last axis, which has P(zone | level) and sums to P.
+
+    The likeliest level's term is taken apart, so that an overlap of 1e-30 keeps its digits.
+    """
+    likeliest = probabilities.argmax(axis=-1)[..., None]
+    largest = np.take_along_axis(probabilities, likeliest, axis=-1)[..., 0]
+    others = np.where(np.arange(probabilities.shape[-1]) == likeliest, 0, probabilities)
+    rest = others.sum(axis=-1)
+    of_likeliest = largest * np.log1p(rest / np.where(largest > 0, largest, 1))
+    return of_likeliest + xlogy(rest, largest + rest) - xlogy(others, others).sum(axis=-1)
 
 
 def are_likeliest(zone: Zone, probabilities: np.ndarray, shown: np.ndarray) -> np.ndarray:
@@ -48,13 +56,27 @@ def are_likeliest(zone: Zone, probabilities: np.ndarray, shown: np.ndarray) -> n
     return probabilities[..., is_candidate].min(axis=-1) >= rival - _TIE
 
 
-def best_thresholds(levels: Distributions, zones: list[Zone]) -> np.ndarray:
+def best_thresholds(levels: Distributions, is_vague: bool) -> np.ndarray:
     """In ascending order, one between each two zones. Those round an empty zone are equal."""
     count = len(levels.medians)
+    by_gap = _best_for(levels, zones_of(count, is_vague)).reshape(count - 1, -1)
+    for gap, thresholds in enumerate(by_gap):
+        overlap = levels.above(thresholds[-1:])[0, : gap + 1].sum() + levels.below(thresholds[:1])[0, gap + 1 :].sum()
+        if overlap < _FAR_APART:
+            thresholds[:] = _between_far_levels(levels.pair(gap), is_vague)
+    return np.sort(by_gap, axis=None)
+
+
+def _between_far_levels(pair: Distributions, is_vague: bool) -> np.ndarray | float:
+    """If they do not overlap at all, the middle of the space between them."""
+    clear = pair.places[pair.above(pair.places)[:, 0] + pair.below(pair.places)[:, 1] == 0]
+    return (clear[0] + clear[-1]) / 2 if len(clear) else _best_for(pair, zones_of(2, is_vague))
+
+
+def _best_for(levels: Distributions, zones: list[Zone]) -> np.ndarray:
     # Stretch k of the places lies between the medians of the levels k - 1 and k.
     ends = np.concatenate([[0], levels.places.searchsorted(levels.medians), [len(levels.places)]])
-    each = int(np.clip(_PLACES_IN_ALL // count, _FEWEST_PLACES, _MOST_PLACES))
-    tried = np.unique(np.concatenate([_spread(low, high, each) for low, high in itertools.pairwise(ends)]))
+    tried = _first_places(levels, ends)
     # A threshold between the levels k and k + 1 may lie beyond either median, but not beyond the next.
     windows = [tried[(ends[zone[0]] <= tried) & (tried < ends[zone[0] + 3])] for zone in zones[:-1]]
     while True:
@@ -69,33 +91,48 @@ def best_thresholds(levels: Distributions, zones: list[Zone]) -> np.ndarray:
         windows = [tried[(low <= tried) & (tried < high)] for low, high in spans]
 
 
+def _first_places(levels: Distributions, ends: np.ndarray) -> np.ndarray:
+    """The numbers of some places in each stretch: of the promising ones, and of all."""
+    each = int(np.clip(_PLACES_IN_ALL // len(levels.medians), _FEWEST_PLACES, _MOST_PLACES))
+    promising_ends = levels.promising.searchsorted(ends)
+    places = [levels.promising[_spread(low, high, each)] for low, high in itertools.pairwise(promising_ends)]
+    places += [_spread(low, high, each) for low, high in itertools.pairwise(ends)]
+    return np.unique(np.concatenate(places))
+
+
 def _spread(low: int, high: int, count: int) -> np.ndarray:
     """Up to so many of the numbers from `low` to below `high`, evenly."""
     return np.linspace(low, high - 1, min(count, high - low)).round().astype(np.int64)
 
 
 def _best_among(levels: Distributions, zones: list[Zone], windows: list[np.ndarray]) -> np.ndarray:
-    """For each threshold, one of the places that its window numbers."""
+    """For each threshold, one of the places that its window numbers.
+
+    least[k](t), the least cost of the zones up to k if that one ends at t, is the least over its start s of
+    least[k - 1](s) + cost(s, t). The best starts are noted, and followed back from the last zone.
+    """
     cuts = [np.array([-np.inf]), *(levels.places[window] for window in windows), np.array([np.inf])]
-    best = np.zeros(1)  # [place of the last cut]: the most that the zones below it can give
-    choices = []
+    least = np.zeros(1)
+    best_starts = []
     for zone, (lower, upper) in zip(zones, itertools.pairwise(cuts), strict=True):
-        totals = best[:, None] + _worth(levels, zone, lower, upper)  # [lower cut, upper cut]
-        choices.append(totals.argmax(axis=0))
-        best = totals.max(axis=0)
+        totals = least[:, None] + _cost(levels, zone, lower, upper)  # [start, end]
+        best_starts.append(totals.argmin(axis=0))
+        least = totals.min(axis=0)
     place, chosen = 0, []
-    for window, choice in zip(reversed(windows), reversed(choices[1:]), strict=True):
-        place = choice[place]
+    for window, starts in zip(reversed(windows), reversed(best_starts[1:]), strict=True):
+        place = starts[place]
         chosen.append(window[place])
     return np.array(chosen[::-1])
 
 
-def _worth(levels: Distributions, zone: Zone, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-    """[lower cut, upper cut]: the zone's information, less its price."""
-    start, end = levels.below(lower), levels.below(upper)
-    shown = np.union1d(np.flatnonzero(end[-1] - start[0] > _TIE), zone)  # the others have no part in this zone
-    probabilities = (end[None, :, shown] - start[:, None, shown]).clip(0)
-    worth = information(probabilities, len(levels.medians)) - _FORBIDDEN * ~are_likeliest(zone, probabilities, shown)
+def _cost(levels: Distributions, zone: Zone, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """[lower cut, upper cut]: the zone's equivocation, and its price."""
+    is_shown = levels.between(lower[:1], upper[-1:])[0] > _TIE  # the others have no part in this zone
+    is_shown[max(zone[0] - 1, 0) : zone[-1] + 2] = True
+    shown = np.flatnonzero(is_shown)
+    probabilities = levels.between(lower[:, None], upper[None, :], shown)
+    cost = equivocation(probabilities)
     if len(zone) > 1:
-        worth -= _IN_USE * (lower[:, None] < upper)
-    return np.where(lower[:, None] <= upper, worth, -np.inf)
+        cost += _IN_USE * np.maximum(cost, _TIE * cost.max()) * (lower[:, None] < upper)
+    cost += _FORBIDDEN * ~are_likeliest(zone, probabilities, shown)
+    return np.where(lower[:, None] <= upper, cost, np.inf)

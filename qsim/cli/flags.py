@@ -135,6 +135,22 @@ def add_channel(parser: ArgumentParser) -> Any:
     return group
 
 
+def add_columns(group: Any) -> None:
+    group.add_argument(
+        "--columns", metavar="A,B[,C]", help="the measurements' columns, where they do not have the usual names"
+    )
+    group.add_argument(
+        "--where",
+        type=values.condition,
+        action="append",
+        metavar="COLUMN=VALUE",
+        help="read only these rows of the measurements; may be repeated",
+    )
+    group.add_argument(
+        "--ignore", action="append", metavar="COLUMN", help="pool the rows whatever this column says; may be repeated"
+    )
+
+
 def add_decoder(parser: ArgumentParser, choices: tuple[str, ...] = ("sets", "ml", "bp")) -> Any:
     meanings = {"sets": "set passing", "ml": "maximum likelihood", "bp": "belief propagation"}
     listed = "; ".join(f"{name}: {meanings[name]}" for name in choices)

@@ -89,8 +89,11 @@ def _print_remarks(rows: Sequence[Row], key: str, mark: str) -> None:
             curve = f"{row['code']}, M = {row['M']}" if row["M"] else str(row["code"])
             places[curve, row[key]].append(str(row["eps"]))
     for (curve, remark), eps in places.items():
-        text = f"{mark} {curve}, eps {', '.join(eps)}: {remark}"
-        print(textwrap.fill(printable(text), WIDTH, subsequent_indent="  "))
+        print_wrapped(f"{mark} {curve}, eps {', '.join(eps)}: {remark}")
+
+
+def print_wrapped(text: str) -> None:
+    print(textwrap.fill(printable(text), WIDTH, subsequent_indent="  "))
 
 
 def _csv_cell(value: object) -> object:

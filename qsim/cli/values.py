@@ -125,3 +125,10 @@ def duration(text: str) -> float:
     if not re.fullmatch(f"({part})+", written):
         raise ArgumentTypeError(f"expected a time such as 90s, 20m, 8h or 1h30m, not {text!r}")
     return sum(float(number) * _UNITS[unit] for number, unit in re.findall(part, written))
+
+
+def condition(text: str) -> tuple[str, str]:
+    column, sign, entry = text.partition("=")
+    if not sign or not column.strip():
+        raise ArgumentTypeError(f"expected a column and its entry, such as time=1000, not {text!r}")
+    return column, entry

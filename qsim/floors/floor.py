@@ -130,6 +130,7 @@ class Floor:
     budget: int | None = None
     words_tried: int = 0
     words_to: int = 0
+    _is_only_a_range: bool = field(default=False, repr=False)
 
     @property
     def fer_interval(self) -> tuple[float, float]:

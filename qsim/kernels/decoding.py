@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from qsim.kernels.beliefs.words import beliefs_of_words
+from qsim.kernels.beliefs.words import beliefs_of_words, eps_of, impossible_words
 from qsim.kernels.llvm.vector import LANES
 from qsim.kernels.masked import decoder as masked
 from qsim.kernels.maximum_likelihood import decoder as maximum_likelihood
@@ -47,7 +47,8 @@ class Decoded:
     sets : ndarray of bool
         `sets[..., symbol, x]` says whether x is still a candidate. An inconsistent word has no candidates.
     consistent : ndarray of bool
-        For each word, false if decoding showed that it contradicts the code.
+        For each word, false if decoding showed that it contradicts the code; or under "bp", if it has a read that the
+        channel cannot give.
     iterations : ndarray of int
         For each word, the last iteration that changed a set; or the passes of "bp".
     undecided : ndarray of bool
@@ -144,7 +145,7 @@ def decode(
         raise _not_sets(code, reads)
     added = None if scrambler is None else fitted(scrambler, reads.shape[:-1], code.q)
     if isinstance(chosen, BeliefPropagation):
-        return _by_beliefs(code, reads, added, chosen, channel or QPEC(code.q, code.q), eps)
+        return _by_beliefs(code, reads, added, chosen, channel, eps)
     return _by_sets(code, _descrambled(code, reads, added), chosen)
 
 
@@ -157,7 +158,7 @@ def _by_beliefs(
     reads: np.ndarray,
     added: np.ndarray | None,
     settings: BeliefPropagation,
-    channel: Channel,
+    channel: Channel | None,
     eps: float | None,
 ) -> Decoded:
     """Of a word that does not end at a codeword, it gives only what is certain."""
@@ -167,14 +168,22 @@ def _by_beliefs(
     reads[..., code.punctured, :] = True
     if not reads.any(axis=-1).all():
         raise InputError(_EMPTY)
-    beliefs, passes, has_ended = beliefs_of_words(code, reads, added, settings, channel, eps)
+    believed = channel or QPEC(code.q, code.q)
+    eps = eps_of(believed, eps)
+    beliefs, passes, has_ended = beliefs_of_words(code, reads, added, settings, believed, eps)
     sets = likeliest(beliefs)
-    sets[~has_ended] = True
     consistent = np.ones(has_ended.shape, bool)
-    if not channel.misses and not has_ended.all():  # the reads are then certain, and so is what set passing finds
-        stalled = _descrambled(code, reads, added)[~has_ended]
-        certain = _by_sets(code, stalled, SetPassing(settings.schedule, settings.iterations))
-        sets[~has_ended], consistent[~has_ended] = certain.sets, certain.consistent
+    if believed.misses and eps:
+        sets[~has_ended] = True
+    else:  # the reads are certain, and so is what set passing finds
+        candidates = _descrambled(code, reads, added)
+        has_ended &= (sets <= candidates).all(axis=(-2, -1))
+        if not has_ended.all():
+            certain = _by_sets(code, candidates[~has_ended], SetPassing(settings.schedule, settings.iterations))
+            sets[~has_ended], consistent[~has_ended] = certain.sets, certain.consistent
+    if channel is not None:
+        consistent &= ~impossible_words(code, reads, channel, eps)
+        sets[~consistent] = False
     return Decoded(sets, consistent, passes, undecided=np.asarray(~has_ended & consistent), beliefs=beliefs)
 
 

@@ -6,14 +6,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.transforms import ScaledTranslation
 
-from qsim.plots.canvas import grouped
+from qsim.plots.canvas import NEUTRAL, grouped
 from qsim.results.intervals import clopper_pearson, symbol_interval
 from qsim.results.points import Point, certain_histogram
 
 NO_ERRORS: dict[str, Any] = {"marker": "v", "markersize": 5, "mfc": "none", "ls": ""}
 BAND: dict[str, Any] = {"alpha": 0.2, "lw": 0}
+RANGE: dict[str, Any] = {"lw": 4, "alpha": 0.4, "solid_capstyle": "butt"}
+RANGE_NOTE = {"undecided frames: only a range is known": Line2D([], [], color=NEUTRAL, **RANGE)}
 _POINTS_AN_INCH = 72
 
 
@@ -24,13 +27,24 @@ class _Pooled(NamedTuple):
     high: float
     best: float  # of one code
     worst: float
+    is_known: bool  # false if the decoder gave up on some frames, so that only the range from low to high holds
 
 
-def draw_counts(axes: Axes, points: list[Point], style: dict[str, Any], aside: float, by_symbol: bool) -> None:
-    """One curve. Where it has no errors, its upper bounds are set `aside` by so many points of type."""
+def draw_counts(
+    axes: Axes, points: list[Point], style: dict[str, Any], aside: float, by_symbol: bool, rivals: list[Point]
+) -> None:
+    """One curve. Where it has no errors, its upper bounds are set `aside` by so many points of type.
+
+    `rivals` are counts of the same codes under a decoder that is never better, so they limit a range from above.
+    """
     pooled = sorted(_pool(group, by_symbol) for group in grouped(points, lambda point: point.eps).values())
-    eps, rate, low, high, best, worst = np.array(pooled).T
-    seen = rate > 0
+    eps, rate, low, high, best, worst, is_known = np.array(pooled).T
+    is_range = is_known == 0
+    ceilings = {at: _pool(group, by_symbol).high for at, group in grouped(rivals, lambda point: point.eps).items()}
+    tops = np.minimum(high, [ceilings.get(at, 1.0) for at in eps]).clip(low)
+    draw_ranges(axes, eps[is_range], low[is_range], tops[is_range], style["color"])
+    rate[is_range] = best[is_range] = worst[is_range] = np.nan  # which breaks the line there
+    seen = rate != 0
     bars = np.maximum([rate - low, high - rate], 0)[:, seen]
     axes.errorbar(eps[seen], rate[seen], bars, capsize=1.5, elinewidth=0.8, **style)
     (bounds,) = axes.plot(eps[~seen], high[~seen], color=style["color"], **NO_ERRORS)
@@ -38,6 +52,12 @@ def draw_counts(axes: Axes, points: list[Point], style: dict[str, Any], aside: f
     if (best < worst).any():
         lower_edge = np.where(best > 0, best, low)  # a logarithmic axis has no 0
         axes.fill_between(eps[seen], lower_edge[seen], worst[seen], color=style["color"], **BAND)
+
+
+def draw_ranges(axes: Axes, eps: np.ndarray, low: np.ndarray, high: np.ndarray, colour: str) -> None:
+    """Bars with no marker. One that starts at 0 runs off the bottom of the axis."""
+    for at, bottom, top in zip(eps, low, high, strict=True):
+        axes.plot([at, at], [bottom, top], color=colour, **RANGE)
 
 
 def has_eps_without_errors(points: list[Point]) -> bool:
@@ -71,4 +91,5 @@ def _pool(points: list[Point], by_symbol: bool) -> _Pooled:
         undecided = sum(point.undecided * fewest_frames / point.frames for point in points)
         low = clopper_pearson(max(0.0, sum(failed.values()) - undecided), frames)[0]
         high = clopper_pearson(sum(failed.values()), frames)[1]
-    return _Pooled(points[0].eps, float(np.mean(rates)), low, high, best=min(rates), worst=max(rates))
+    is_known = not any(point.inexact if by_symbol else point.undecided for point in points)
+    return _Pooled(points[0].eps, float(np.mean(rates)), low, high, min(rates), max(rates), is_known)

@@ -15,7 +15,7 @@ from qsim.model.channel import Channel, MeasuredChannel
 from qsim.model.code import Code
 from qsim.model.decoders import DECODERS, Decoder, MaximumLikelihood
 from qsim.plots.canvas import COLOURS, MARKERS, NEUTRAL, PAGE_WIDTH, Legend, drawing, grouped, plain, plain_lines
-from qsim.plots.counts import BAND, NO_ERRORS, draw_counts, has_eps_without_errors
+from qsim.plots.counts import BAND, NO_ERRORS, RANGE_NOTE, draw_counts, has_eps_without_errors
 from qsim.plots.estimates import draw_estimates
 from qsim.plots.predictions import draw_measured_eps, draw_theory
 from qsim.plots.waterfalls import draw_limits, draw_waterfalls
@@ -139,11 +139,12 @@ def _draw_channel(row: SubFigure, channel: Channel, curves: list[list[Measured]]
     row.suptitle(plain(str(channel)), fontsize=10)
     legend: Legend = []
     notes: dict[str, Any] = {}  # by their labels, so that each stands once
-    labels = [_label(curve) for curve in curves]
+    has_several_decoders = len({_decoder(curve[0]).name for curve in curves}) > 1
+    labels = [_label(curve, has_several_decoders) for curve in curves]
     for k, curve in enumerate(curves):
         style: dict[str, Any] = {"color": COLOURS[k % len(COLOURS)], "marker": MARKERS[k % len(MARKERS)]}
         aside = (k - (len(curves) - 1) / 2) * _ASIDE
-        notes |= _draw_curve(frames, symbols, curve, style, aside)
+        notes |= _draw_curve(frames, symbols, curve, _rivals(curve, curves), style, aside)
         tag = f" #{curve[0].code.digest[:_TAG_LENGTH]}" if labels.count(labels[k]) > 1 else ""
         legend.append((Line2D([], [], **style), labels[k] + tag))
     if any(len({point.code for point in curve}) > 1 for curve in curves):
@@ -169,18 +170,25 @@ def _draw_channel(row: SubFigure, channel: Channel, curves: list[list[Measured]]
     row.legend(handles, texts, loc="outside lower center", ncols=3 if max(map(len, texts)) <= _SHORT_LABEL else 2)
 
 
+def _rivals(curve: list[Measured], curves: list[list[Measured]]) -> list[Point]:
+    """The counts of the same codes under set passing, which maximum likelihood goes on from."""
+    codes = {each.code for each in curve}
+    by_sets = (other for other in curves if _decoder(other[0]).ends_on_cores and {each.code for each in other} == codes)
+    return [each for each in next(by_sets, []) if isinstance(each, Point)]
+
+
 def _draw_curve(
-    frames: Axes, symbols: Axes, curve: list[Measured], style: dict[str, Any], aside: float
+    frames: Axes, symbols: Axes, curve: list[Measured], rivals: list[Point], style: dict[str, Any], aside: float
 ) -> dict[str, Line2D]:
     """Returns what the legend must explain."""
     counts = [each for each in curve if isinstance(each, Point)]
     floors = [each for each in curve if isinstance(each, Floor)]
-    notes = {}
+    notes: dict[str, Line2D] = {}
     if counts:
-        draw_counts(frames, counts, style, aside, by_symbol=False)
-        draw_counts(symbols, counts, style, aside, by_symbol=True)
-    if any(point.undecided for point in counts):
-        notes["bars reach down past undecided frames"] = Line2D([], [], color=NEUTRAL, marker="|", ls="", ms=9)
+        draw_counts(frames, counts, style, aside, by_symbol=False, rivals=rivals)
+        draw_counts(symbols, counts, style, aside, by_symbol=True, rivals=rivals)
+    if any(point.inexact for point in counts):
+        notes |= RANGE_NOTE
     if has_eps_without_errors(counts):
         notes["no errors: 95 % upper bound"] = Line2D([], [], color=NEUTRAL, **NO_ERRORS)
     for of_one_code in grouped(floors, lambda floor: floor.code).values():
@@ -195,7 +203,8 @@ def _finish_axes(axes: Axes, name: str, channel: Channel) -> None:
     axes.set_ylim(bottom, max(1.5, bottom**-_HEADROOM))
 
 
-def _label(curve: list[Measured]) -> str:
-    codes = len({point.code for point in curve})
-    parts = _family(curve[0].code), f"{codes} codes" * (codes > 1), _decoder(curve[0]).description
+def _label(curve: list[Measured], names_decoder: bool) -> str:
+    codes, decoder = len({point.code for point in curve}), _decoder(curve[0])
+    usual = "set passing" * (names_decoder and decoder.name == "sets")
+    parts = _family(curve[0].code), f"{codes} codes" * (codes > 1), usual, decoder.description
     return plain_lines(", ".join(filter(None, parts)), _LABEL_WIDTH)

@@ -44,7 +44,8 @@ def draw_theory(frames: Axes, symbols: Axes, channel: Channel, codes: list[Code]
         colour = "black" if len(curves) == len(iterative) else COLOURS[curves[0] % len(COLOURS)]
         line = _vertical(frames, symbols, prediction.threshold, color=colour, ls="--", lw=0.9)
         of_decoder = ", belief propagation" if decoder == BeliefPropagation.name else ""
-        legend.append((line, f"{_threshold_name(codes[curves[0]], ensemble)} {prediction.threshold:.4f}{of_decoder}"))
+        value = "at least " * prediction.is_lower_bound + f"{prediction.threshold:.4f}"
+        legend.append((line, f"{_threshold_name(codes[curves[0]], ensemble)} {value}{of_decoder}"))
         symbols.plot(prediction.eps, prediction.ser, color=colour, lw=0.9, scalex=False, scaley=False, zorder=1.5)
     if predictions:
         legend.append((Line2D([], [], color="black", lw=0.9), r"predicted symbol error rate, $n \to \infty$"))

@@ -54,7 +54,7 @@ class ConfusionMatrix:
             raise InputError("the rows and the columns name the levels in different orders; sort them alike")
 
     def _stored_side(self, counts: np.ndarray, texts: list[str]) -> str:
-        by_labels, by_sums = self._sides_by_labels(), _sides_by_sums(counts, texts)
+        by_labels, by_sums = self._sides_by_labels(), _sides_by_sums(counts, texts, self.sheet.precision)
         if len(by_labels) == 1 and by_labels <= (by_sums or by_labels):
             return by_labels.pop()
         if not by_labels and len(by_sums) == 1:
@@ -81,16 +81,16 @@ class ConfusionMatrix:
         return sides
 
 
-def _sides_by_sums(counts: np.ndarray, texts: list[str]) -> set[str]:
+def _sides_by_sums(counts: np.ndarray, texts: list[str], precision: float) -> set[str]:
     """Those whose lines all have one sum, as shares or equally many cells of each level do, to within the rounding."""
-    rounding = 0.0
+    rounding, float_error = 0.0, max(_FLOAT_ERROR, precision * len(counts))
     if (counts != counts.round()).any():
         places = max(len(found[1]) if (found := re.search(r"[.,](\d+)", text)) else 0 for text in texts)
         rounding = 10.0**-places
     sides = set()
     for side, lines in ("rows", counts), ("columns", counts.T):
         sums = lines.sum(axis=1)
-        if np.ptp(sums) <= rounding * np.count_nonzero(lines, axis=1).max() + _FLOAT_ERROR * sums.max():
+        if np.ptp(sums) <= rounding * np.count_nonzero(lines, axis=1).max() + float_error * sums.max():
             sides.add(side)
     return sides
 

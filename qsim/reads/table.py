@@ -9,7 +9,7 @@ from qsim.reads.observed import Read, checked_read
 from qsim.support.errors import InputError, note_unused
 from qsim.support.files import PathLike, decode_text, read_bytes
 from qsim.support.waiting import waiting_for
-from qsim.tables import workbooks
+from qsim.tables import arrays, workbooks
 from qsim.tables.sheet import Sheet
 from qsim.tables.text import splittings
 
@@ -38,12 +38,18 @@ def reads_of_file(path: PathLike, q: int, stored: str | None = None) -> list[Rea
     return reads
 
 
+def is_binary(content: bytes) -> bool:
+    return content.startswith((*workbooks.MARKS, arrays.MARK))
+
+
 def sheets_of(content: bytes) -> list[Sheet]:
     """Those of a workbook, or each way to split a text."""
     if len(content) > MAX_TABLE_BYTES:
         raise InputError(f"the table is larger than the limit of {MAX_TABLE_BYTES // 2**20} MiB; add up equal rows")
     if content.startswith(workbooks.MARKS):
         return workbooks.workbook_sheets(content)
+    if content.startswith(arrays.MARK):
+        return [arrays.array_sheet(content)]
     return splittings(decode_text(content))
 
 

@@ -47,6 +47,12 @@ def values_in(cells: Cells, mark: str | None, noun: str) -> list[float]:
     return values
 
 
+def any_number(text: str) -> float | None:
+    """One by itself, with a decimal point or else a decimal comma; None if it is no number."""
+    value = _signed(text, ".")
+    return _signed(text, ",") if value is None else value
+
+
 def _signed(text: str, mark: str) -> float | None:
     is_negative = text.startswith(_MINUS)
     digits = text[is_negative:]

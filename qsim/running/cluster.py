@@ -18,12 +18,12 @@ from qsim.model.code import Code
 from qsim.running.work import Deadline, Job
 from qsim.support import clock
 from qsim.support.errors import InputError, log
-from qsim.support.sources import package_digest
+from qsim.support.sources import SOURCES
 from qsim.support.waiting import waiting_for
 from qsim.version import VERSION
 
 # Taken at import, so that a worker which outlives an upgrade of its files still tells what it runs.
-_BUILD = f"{VERSION} (sources {package_digest()})"
+_BUILD = f"{VERSION} (sources {SOURCES.package_digest()})"
 _STOP_LOOK_SECONDS = 0.1  # between two looks at whether a running job is still wanted
 _CONNECT_SECONDS = 10
 _SILENT_SECONDS = 120

@@ -15,7 +15,7 @@ import numba
 import numpy as np
 
 from qsim.support.errors import log
-from qsim.support.sources import module_digest
+from qsim.support.sources import SOURCES
 from qsim.support.waiting import waiting_for
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -83,7 +83,7 @@ def _compile(function: Callable[..., Any], q: int | None, version: str, argument
     named = types.FunctionType(function.__code__, function.__globals__, function.__name__)
     named.__qualname__ = f"{function.__name__}_{version}_{_fingerprint(function.__module__)}"
     signature = tuple(numba.typeof(argument) for argument in arguments)
-    dispatcher = _dispatcher(named, cache=True)
+    dispatcher = _dispatcher(named, cache=SOURCES.are_current())
     if cached := _cache_files(dispatcher):
         # A power cut can leave a cache file empty or cut off. Any other failure comes again below.
         with contextlib.suppress(Exception):
@@ -126,5 +126,6 @@ def _cache_files(dispatcher: Any) -> list[Path]:
 def _fingerprint(module: str) -> str:
     """A hash of the CPU, and of every source that the module's code can hold."""
     cpu = llvmlite.binding.get_host_cpu_name(), llvmlite.binding.get_host_cpu_features().flatten()
+    sources = SOURCES.module_digest(module)
     overrides = os.environ.get("NUMBA_CPU_NAME"), os.environ.get("NUMBA_CPU_FEATURES")
-    return hashlib.sha256(repr((cpu, overrides, numba.__version__, module_digest(module))).encode()).hexdigest()[:12]
+    return hashlib.sha256(repr((cpu, overrides, numba.__version__, sources)).encode()).hexdigest()[:12]

@@ -1,44 +1,79 @@
-"""Hashes of qsim's own source files. Unlike a version number, they change with every edit."""
+"""Hashes of qsim's own source files. Unlike a version number, they change with every edit.
 
-import functools
+The files are read once, when qsim is imported. An upgrade under a running process leaves that process with old code, or
+with a mixture, so what it compiles afterwards must not be saved under either hash.
+"""
+
 import hashlib
 import re
-from collections.abc import Iterable
+import zipfile
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-_PACKAGE = Path(__file__).parents[1]
-_IMPORT = re.compile(r"^from (qsim[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_IMPORT = re.compile(rb"^from (qsim[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
-def package_digest() -> str:
-    """Of all the package's modules."""
-    return _digest(_PACKAGE.rglob("*.py"))
+class Sources:
+    """The modules of a package, in a folder or in a zip archive, as they are when this is made."""
+
+    def __init__(self, package: Path) -> None:
+        self._package = package
+        self._texts = self._read()
+
+    def _read(self) -> dict[str, bytes]:
+        """By the module's name. It is empty if the files cannot be read."""
+        try:
+            return dict(_modules_in(_opened(self._package), "qsim"))
+        except (OSError, zipfile.BadZipFile):
+            return {}
+
+    def are_current(self) -> bool:
+        """Whether the files are still the same, so that every module that was imported since has this text."""
+        return bool(self._texts) and self._read() == self._texts
+
+    def package_digest(self) -> str:
+        """Of all the package's modules."""
+        return self._digest(self._texts)
+
+    def module_digest(self, module: str) -> str:
+        """Of a module and of all that it imports from qsim, directly or not, which is all that it can compile in."""
+        found: set[str] = set()
+        waiting = [module]
+        while waiting:
+            module = waiting.pop()
+            if module in found or module not in self._texts:
+                continue
+            found.add(module)
+            for source, names in _IMPORT.findall(self._texts[module]):
+                waiting.append(source.decode())
+                waiting += [
+                    (source + b"." + name).decode() for name in re.findall(rb"\w+", names)
+                ]  # it may be a module
+        return self._digest(found)
+
+    def _digest(self, modules: Iterable[str]) -> str:
+        """The same on every system, wherever the package lies and however its lines end."""
+        digest = hashlib.sha256()
+        for module in sorted(modules):
+            digest.update(module.encode() + b"\n" + self._texts[module].replace(b"\r\n", b"\n"))
+        return digest.hexdigest()[:12]
 
 
-@functools.cache
-def module_digest(module: str) -> str:
-    """Of a module and of all that it imports from qsim, directly or not, which is all that it can compile in."""
-    found: set[Path] = set()
-    waiting = [module]
-    while waiting:
-        path = _file_of(waiting.pop())
-        if path is None or path in found:
+def _opened(package: Path) -> Path | zipfile.Path:
+    archive = next((each for each in package.parents if each.is_file()), None)
+    return package if archive is None else zipfile.Path(archive, f"{package.relative_to(archive).as_posix()}/")
+
+
+def _modules_in(folder: Path | zipfile.Path, package: str) -> Iterator[tuple[str, bytes]]:
+    """Only what Python could import: editors and notebooks leave other files and folders here."""
+    for path in folder.iterdir():
+        name = path.name.removesuffix(".py")
+        if not name.isidentifier() or name == "__pycache__":
             continue
-        found.add(path)
-        for source, names in _IMPORT.findall(path.read_text("utf-8")):
-            waiting.append(source)
-            waiting += [f"{source}.{name}" for name in re.findall(r"\w+", names)]  # a name may be a module
-    return _digest(found)
+        if path.name.endswith(".py"):
+            yield package if name == "__init__" else f"{package}.{name}", path.read_bytes()
+        elif path.is_dir():
+            yield from _modules_in(path, f"{package}.{name}")
 
 
-def _file_of(module: str) -> Path | None:
-    stem = _PACKAGE.joinpath(*module.split(".")[1:])
-    return next((path for path in (stem.with_suffix(".py"), stem / "__init__.py") if path.is_file()), None)
-
-
-def _digest(paths: Iterable[Path]) -> str:
-    """The same on every system, wherever the package lies and however its lines end."""
-    digest = hashlib.sha256()
-    for name, path in sorted((path.relative_to(_PACKAGE).as_posix(), path) for path in paths):
-        digest.update(f"{name}\n{path.read_text('utf-8')}".encode())
-    return digest.hexdigest()[:12]
+SOURCES = Sources(Path(__file__).parents[1])

@@ -89,7 +89,7 @@ def run_sweep(
     Returns
     -------
     list of Point
-        FixedPointCurve by curve, and by eps within a curve. Each has the counts `frames`, `frame_errors` and
+        Curve by curve, and by eps within a curve. Each has the counts `frames`, `frame_errors` and
         `symbol_errors`, and the rates `fer` and `ser` with their intervals. Other seeds in `output` are added in.
 
     Examples

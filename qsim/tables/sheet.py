@@ -30,6 +30,7 @@ class Sheet:
     name: str | None = None  # a text has none
     is_hidden: bool = False
     delimiter: str | None = None  # a workbook has none
+    precision: float = 0.0  # relative, of numbers that were stored with fewer digits than their cells show
 
 
 def tidied(rows: Iterable[Row]) -> list[Row]:

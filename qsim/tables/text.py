@@ -53,7 +53,8 @@ def _spaced(text: str) -> Iterator[Row]:
     for number, line in enumerate(text.split("\n"), 1):
         words = [word.strip('"') for word in line.split()]
         is_prose = len(words) > 3 and not words[0][:1].isdigit()
-        yield Row(number, [line] if is_prose else [*words[:1], " ".join(words[1:-1]), *words[1:][-1:]])
+        cells = [words[0], " ".join(words[1:-1]), words[-1]] if len(words) > 3 else words
+        yield Row(number, [line] if is_prose else cells)
 
 
 def _is_comment(row: Row) -> bool:

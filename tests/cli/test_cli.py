@@ -91,3 +91,14 @@ def test_every_public_name_loads_and_is_documented():
         assert text
         assert not text.startswith(f"{name}(")  # a dataclass with no docstring gets its signature as one
     assert {name for names in qsim._MODULES.values() for name in names.split()} == set(qsim.__all__) - {"paper"}
+
+
+def test_a_stopped_simulation_keeps_the_thresholds_so_far(cli, capsys, monkeypatch):
+    def stopped(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(qsim, "simulate_threshold", stopped, raising=False)
+    with pytest.raises(KeyboardInterrupt):
+        cli("threshold --ensemble 3,6 --simulate")
+    out, err = capsys.readouterr()
+    assert "0.42944" in out and "exact threshold 0.42944" in err

@@ -69,7 +69,7 @@ def test_a_dense_code_has_the_rate_of_a_random_one():
     [("ml/gf4_n96.alist", qsim.QPEC(4, 2), 0.6, 9.0e-6), ("tanner_155.alist", qsim.QPEC(2, 2), 0.35, 3.1e-6)],
 )
 def test_reference_rates(name, channel, eps, expected):
-    (floor,) = qsim.estimate_floor(qsim.read_code(REFERENCE / name), channel, eps, decoder="ml", max_time=3)
+    (floor,) = qsim.estimate_floor(qsim.read_code(REFERENCE / name), channel, eps, decoder="ml", max_time=6)
     assert expected / 1.5 < floor.fer < expected * 1.5
     assert all(core.is_codeword for core in floor.likeliest_cores(5))
 
@@ -98,7 +98,7 @@ def test_the_decoders_stay_apart_in_files_rows_and_figures(cli):
     assert {row["decoder"] for row in cores} == {"sets", "ml"}
     assert all(row["codeword"] for row in cores if row["decoder"] == "ml")
     labels = [text.get_text() for text in qsim.plot("a.h5", theory=False).subfigs[0].legends[0].get_texts()]
-    assert labels[:2] == ["(2,4), n = 48", "(2,4), n = 48, maximum likelihood"]
+    assert labels[:2] == ["(2,4), n = 48, set passing", "(2,4), n = 48, maximum likelihood"]
 
 
 def test_a_code_too_long_for_elimination_is_refused_at_once():

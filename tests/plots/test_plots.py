@@ -53,3 +53,16 @@ def test_qsim_replaces_only_its_own_figures(cli, tmp_path, ending, start):
     path.write_bytes(start + b" a holiday picture")
     cli(line).refused("--force")
     assert path.read_bytes().endswith(b"picture")
+
+
+def test_undecided_frames_get_a_range_and_no_line():
+    code, channel = qsim.make_code(qsim.Ensemble.regular(3, 6), 60, 8), qsim.QPEC(8, 4)
+    by_sets = qsim.run_sweep(code, channel, [0.6, 0.66])
+    by_search = qsim.run_sweep(code, channel, [0.6, 0.66], decoder="ml", budget=1, max_frames=1)
+    assert all(point.undecided for point in by_search)
+    figure = qsim.plot(by_sets + by_search, theory=False)
+    drawn = [line.get_xydata() for line in figure.axes[0].lines if line.get_color() == "#D55E00"]
+    bars = [xy for xy in drawn if np.isfinite(xy[:, 1]).any()]
+    assert [xy[:, 0].tolist() for xy in bars] == [[0.6, 0.6], [0.66, 0.66]]
+    assert all(xy[1, 1] <= point.fer_interval[1] for xy, point in zip(bars, by_sets, strict=True))
+    assert figure.subfigs[0].legends[0].get_texts()[0].get_text().endswith("set passing")

@@ -21,7 +21,7 @@ from qsim.floors.search.jobs import BeamJob
 from qsim.running import cluster
 from qsim.running.work import Deadline
 from qsim.support import clock
-from qsim.support.sources import package_digest
+from qsim.support.sources import SOURCES
 
 
 def test_a_cluster_gives_the_local_counts_even_if_a_worker_is_killed(cli):
@@ -178,7 +178,7 @@ def test_a_worker_with_other_sources_is_refused(small_cluster, monkeypatch):
             arguments = f"{qsim.__version__} (sources 000000000000)", *arguments[1:]
         return submit(client, function, *arguments, **options)
 
-    assert package_digest() in cluster._BUILD
+    assert SOURCES.package_digest() in cluster._BUILD
     monkeypatch.setattr(Client, "submit", to_an_older_worker)
     with pytest.raises(qsim.InputError, match="install one version everywhere"):
         qsim.run_sweep(*SMALL, client=small_cluster[1])

@@ -1,39 +1,61 @@
 """Hashes of the sources, and the notices of long waits."""
 
 import logging
+import os
 import shutil
+import subprocess
+import sys
 import threading
+from pathlib import Path
 
 import pytest
 from plain import PATIENCE, ROOT
 
-from qsim.support import sources, waiting
+from qsim.support import waiting
+from qsim.support.sources import Sources
 
 
 @pytest.fixture
-def package(tmp_path, monkeypatch):
-    copy = shutil.copytree(ROOT / "qsim", tmp_path / "qsim", ignore=shutil.ignore_patterns("__pycache__"))
-    monkeypatch.setattr(sources, "_PACKAGE", copy)
-    return copy
+def package(tmp_path):
+    return shutil.copytree(ROOT / "qsim", tmp_path / "qsim", ignore=shutil.ignore_patterns("__pycache__"))
+
+
+def digests(read):
+    return read.package_digest(), read.module_digest("qsim.kernels.masked.decoder")
 
 
 @pytest.mark.parametrize(
     "edited, is_compiled_in", [("model/masks.py", True), ("kernels/llvm/vector.py", True), ("cli/table.py", False)]
 )
 def test_an_edit_changes_the_hashes_that_it_should(package, edited, is_compiled_in):
-    def digests():
-        return sources.package_digest(), sources.module_digest.__wrapped__("qsim.kernels.masked.decoder")
-
-    before = digests()
+    before = Sources(package)
     with (package / edited).open("a") as file:
         file.write("# edited\n")
-    assert (digests()[0] != before[0], digests()[1] != before[1]) == (True, is_compiled_in)
+    after = digests(Sources(package))
+    assert (after[0] != digests(before)[0], after[1] != digests(before)[1]) == (True, is_compiled_in)
+    assert not before.are_current()
 
 
-def test_line_ends_do_not_change_a_hash(package):
-    before = sources.package_digest()
+def test_line_ends_stray_files_and_a_zip_do_not_change_a_hash(package):
+    before = digests(Sources(package))
     (package / "version.py").write_bytes((package / "version.py").read_bytes().replace(b"\n", b"\r\n"))
-    assert sources.package_digest() == before
+    (package / ".ipynb_checkpoints").mkdir()
+    (package / ".ipynb_checkpoints" / "version.py").write_text("old")
+    (package / "._x.py").write_bytes(b"\x00\x05\x16\xff")
+    archive = shutil.make_archive(package.parent / "all", "zip", package.parent, "qsim")
+    (package / ".#x.py").symlink_to("nowhere")
+    assert digests(Sources(package)) == digests(Sources(Path(archive) / "qsim")) == before
+
+
+@pytest.mark.parametrize("is_upgraded", [False, True])
+def test_what_is_compiled_after_an_upgrade_is_not_saved(package, is_upgraded):
+    edit = "open('qsim/kernels/streams.py', 'a').write('# new'); " * is_upgraded
+    script = f"import qsim.kernels.cores.codewords as c, qsim, numpy; {edit}"
+    script += "c.codewords_on(qsim.Code.from_matrix([[1, 1]]), numpy.array([[0, 1]], 'int32'))"
+    cache = package.parent / "cache"
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(cache)}
+    subprocess.run([sys.executable, "-c", script], cwd=package.parent, env=environment, check=True)
+    assert bool(list(cache.rglob("*.nbc"))) != is_upgraded
 
 
 def test_a_slow_default_grid_says_what_it_is_doing(cli, monkeypatch):

@@ -78,6 +78,6 @@ def decoded_rows(
         for sets, is_consistent, is_undecided in zip(found.sets, found.consistent, found.undecided, strict=True):
             row: dict[str, Any] = {"word": "inconsistent", "consistent": False, "unresolved": None}
             if is_consistent:
-                word = "failed" if is_undecided and channel and channel.misses else format_word(sets)
+                word = "failed" if is_undecided and channel and channel.misses and sets.all() else format_word(sets)
                 row = {"word": word, "consistent": True, "unresolved": int((sets.sum(axis=1) > 1).sum())}
             yield row if decoder == "sets" else row | {"undecided": bool(is_undecided)}

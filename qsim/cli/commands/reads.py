@@ -21,7 +21,7 @@ def add_parser(commands: Any) -> None:
     )
     parser.add_argument("-o", "--output", metavar="READS.csv", help="the table that --reads takes (default: none)")
     parser.add_argument("--hard", action="store_true", help="write the read that has no vague zones")
-    parser.add_argument("--columns", metavar="A,B[,C]", help="the names of those columns, where they have others")
+    flags.add_columns(parser)
     flags.add_plot(parser)
     flags.add_format(parser)
 
@@ -31,9 +31,8 @@ def run(arguments: Namespace) -> None:
     paths = [os.path.realpath(each) for each in (arguments.file, arguments.output) if each]
     if arguments.plot and os.path.realpath(arguments.plot) in paths:
         raise InputError("the figure needs a file of its own; choose another name for --plot")
-    reads = qsim.choose_reads(
-        arguments.file, arguments.output, hard=arguments.hard, columns=arguments.columns, overwrite=arguments.force
-    )
+    options = flags.given(arguments, "hard", "columns", "where", "ignore")
+    reads = qsim.choose_reads(arguments.file, arguments.output, overwrite=arguments.force, **options)
     rows = [
         {
             "read": each.read,

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import dataclasses
 from argparse import Namespace
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import qsim
 from qsim.cli import flags, selection
-from qsim.cli.output import print_rows
+from qsim.cli.output import print_rows, print_wrapped
 from qsim.support.errors import log
 
 if TYPE_CHECKING:
@@ -42,13 +43,28 @@ def run(arguments: Namespace) -> None:
     check_plot(arguments)
     models = [_models(question, arguments.model) for question in questions]  # a bad name stops it before any work
     rows, thresholds = [], []
-    for question, names in zip(questions, models, strict=True):
-        for found in _thresholds(question, names, arguments):
-            thresholds.append(found)
-            rows.append(_row(question.code, found, with_codes=bool(arguments.code)))
-    print_rows(rows, arguments.format, hidden={"decoder"} if all(row["decoder"] == "sets" for row in rows) else ())
+    try:
+        for question, names in zip(questions, models, strict=True):
+            for found in _thresholds(question, names, arguments):
+                thresholds.append(found)
+                rows.append(_row(question.code, found, with_codes=bool(arguments.code)))
+                if arguments.simulate:  # the table may be many minutes away
+                    log.info(f"{found.ensemble}, {found.channel}: {found.model} threshold {found.threshold:.5f}")
+    except BaseException as error:
+        if rows and not isinstance(error, Exception):  # it was stopped
+            _print(rows, arguments.format)
+        raise
+    _print(rows, arguments.format)
     if arguments.plot is not None:
         qsim.plot_thresholds(thresholds, arguments.plot, overwrite=arguments.force)
+
+
+def _print(rows: list[dict[str, object]], style: str | None) -> None:
+    is_usual = all(row["decoder"] == "sets" for row in rows)
+    print_rows(rows, style, hidden={"note", "decoder"} if is_usual else {"note"})
+    if style in (None, "table"):
+        for note in dict.fromkeys(f"Note: {row['ensemble']}: {row['note']}" for row in rows if row.get("note")):
+            print_wrapped(note)
 
 
 def check_plot(arguments: Namespace) -> None:
@@ -82,25 +98,21 @@ def _models(question: _Question, asked: str | None) -> list[str]:
     return [public_names(model_name(channel, name, ensemble, poly, decoder))[0] for name in names]
 
 
-def _thresholds(question: _Question, models: list[str], arguments: Namespace) -> list[qsim.Threshold]:
+def _thresholds(question: _Question, models: list[str], arguments: Namespace) -> Iterator[qsim.Threshold]:
     from qsim.theory.messages.recursion import ModelError
 
-    options: dict[str, Any] = flags.given(arguments, "seed") | {"decoder": question.decoder}
-    found = []
+    options: dict[str, Any] = flags.given(arguments, "seed") | {"decoder": question.decoder, "poly": question.poly}
     for model in models:
         try:
-            found.append(
-                qsim.threshold(
-                    question.code or question.ensemble, question.channel, model, poly=question.poly, **options
-                )
-            )
+            found = qsim.threshold(question.code or question.ensemble, question.channel, model, **options)
         except ModelError as error:
             if arguments.model != "all":
                 raise
             log.warning(f"{question.channel}: {error}")
+        else:
+            yield found
     if arguments.simulate:
-        found.append(_simulated(question, found[-1], arguments))
-    return found
+        yield _simulated(question, found, arguments)
 
 
 def _simulated(question: _Question, predicted: qsim.Threshold, arguments: Namespace) -> qsim.Threshold:
@@ -142,5 +154,5 @@ def _row(code: qsim.Code | None, found: qsim.Threshold, with_codes: bool) -> dic
         "capacity_limit": found.capacity_limit,
     }
     if isinstance(found.channel, qsim.MeasuredChannel):
-        row |= {"eps": found.channel.eps, "margin": found.margin}
+        row |= {"eps": found.channel.eps, "margin": found.margin, "note": found.note}
     return row | {"decoder": found.decoder, "misses": found.channel.misses}

@@ -14,9 +14,7 @@ _HIGH_RATE = 0.1  # above it, a count is too sharp for the straight lines betwee
 
 def counted_or_estimated(estimate: Estimate, count: Point, swept: Point | None) -> tuple[Estimate, str]:
     """The figure to print, and its method. `count` is the floor run's own, and `swept` that of a sweep."""
-    count_low, count_high = count.fer_interval
-    counted = estimate._replace(fer=count.fer, low=count_low, high=count_high, warning=None, note=None)
-    counted = counted._replace(undecided=count.undecided / (count.frames or 1))
+    counted = _counted(count, estimate)
     if (witness := _contradicting(estimate, count, swept)) is not None:
         warning = f"the estimate {estimate.fer:.1e} disagrees with a count, {witness.frame_errors:,} of "
         warning += f"{witness.frames:,}"
@@ -28,8 +26,19 @@ def counted_or_estimated(estimate: Estimate, count: Point, swept: Point | None) 
     if _tells_more(count, estimate):
         return counted, "counted"
     if estimate.runs <= 1:  # it has hardly an upper end of its own
-        estimate = estimate._replace(high=max(estimate.fer, min(count_high, estimate.high)))
+        estimate = estimate._replace(high=max(estimate.fer, min(counted.high, estimate.high)))
     return estimate, "estimated"
+
+
+def _counted(count: Point, estimate: Estimate) -> Estimate:
+    """The rate cannot lie below the cores' bound, though a count can by chance. It then stands as one at the bound."""
+    bound = estimate.bound
+    fer, (low, high), note = count.fer, count.fer_interval, None
+    if fer < bound:
+        fer, high = bound, clopper_pearson(bound * count.frames, count.frames)[1]
+        note = "the count fell below the lower bound by chance, so the rate is raised to that"
+    undecided = count.undecided / (count.frames or 1)
+    return estimate._replace(fer=fer, low=max(low, bound), high=high, warning=None, note=note, undecided=undecided)
 
 
 def _contradicting(estimate: Estimate, count: Point, swept: Point | None) -> Point | None:

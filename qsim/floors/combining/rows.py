@@ -75,7 +75,7 @@ def _row(curve: RateCurve, eps: float, estimate: Estimate, method: str, seconds:
         estimate = _waterfall_alone(estimate)
     elif method == "estimated" and not estimate.runs and estimate.fer < DEEPEST < NEGLIGIBLE * estimate.high:
         estimate = estimate._replace(fer=math.nan)  # cores so unlikely say nothing of a rate that may be far higher
-    if estimate.undecided > NEGLIGIBLE * estimate.fer:
+    if is_only_a_range := estimate.undecided > NEGLIGIBLE * estimate.fer:
         estimate = estimate._replace(note="; ".join(filter(None, [_undecided_note(estimate), estimate.note])))
     return Floor(
         code=cores.code,
@@ -99,6 +99,7 @@ def _row(curve: RateCurve, eps: float, estimate: Estimate, method: str, seconds:
         budget=curve.decoder.budget,
         words_tried=curve.words_tried,
         words_to=curve.words_to,
+        _is_only_a_range=is_only_a_range,
     )
 
 

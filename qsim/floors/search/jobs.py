@@ -11,6 +11,7 @@ from qsim.floors.cores import cores_of_codewords, cores_within, entries_of
 from qsim.floors.images import images_of_sets, most_images, with_images
 from qsim.floors.search.exhaustive import ANY_EXCESS, ExhaustiveSearch
 from qsim.floors.search.graph import adjacency_of, distinct
+from qsim.floors.search.information_sets import is_short_enough, light_codewords
 from qsim.floors.search.settings import FIRST_SIZE, beam_searches, search_order
 from qsim.floors.search.word_settings import word_searches
 from qsim.model.channel import Channel
@@ -26,6 +27,7 @@ _QUICK_SIZE = 8  # up to here, the search from one root is quick enough to be on
 _FEWEST_PARTS = 1024  # above that, so that a part fits in a job; results files count by these parts
 _MOST_STEPS = 10**8  # of one part, which then gives up
 _SETS_A_CALL = 1024  # that are shrunk between two looks at the clock
+_INFORMATION_SETS_SHARE = 0.5  # of a search for codewords; which method finds more depends on the code
 _LEAST_SHRINKING_SECONDS = 0.2  # so that a very short job loses none of its sets
 
 
@@ -57,7 +59,7 @@ class BeamJob(NamedTuple):
 
 
 class WordJob(NamedTuple):
-    """Beam searches for codewords, for about so many seconds."""
+    """Searches for codewords, for about so many seconds: by beams, and in a short code by information sets too."""
 
     code: Code
     channel: Channel
@@ -69,9 +71,13 @@ class WordJob(NamedTuple):
     def run(self, stop: np.ndarray) -> Findings:
         started = clock.now()
         rng = np.random.default_rng([self.seed, self.number, 3])
-        found = word_searches(self.code, self.channel, self.seconds, rng, stop)
+        of_information_sets = _INFORMATION_SETS_SHARE * self.seconds * is_short_enough(self.code)
+        found = word_searches(self.code, self.channel, self.seconds - of_information_sets, rng, stop)
+        supports = found.supports
+        if is_short_enough(self.code):
+            supports = np.vstack([supports, light_codewords(self.code, of_information_sets, rng, stop)])
         shrink = functools.partial(cores_of_codewords, self.code, self.channel, stop=stop, decoder=self.decoder)
-        cores, _ = _cores_on(self.code, found.supports, shrink, self.seconds, stop)
+        cores, _ = _cores_on(self.code, supports, shrink, self.seconds, stop)
         return Findings(cores, clock.now() - started, words_tried=found.grown, words_to=found.largest)
 
 

@@ -29,6 +29,7 @@ _FEW_UNDECIDED = 0.25  # of a population; the closed form needs to know each fra
 # Frames are tested for known cores each time that the probability has fallen by a factor: at first often, and then
 # seldom.
 _FIRST_TEST_FACTOR, _LAST_TEST_FACTOR = 0.8, 0.1
+_FEWER_ERASURES = 0.8  # and each time that the erasures have fallen by this one
 
 
 class _Goal(NamedTuple):
@@ -41,6 +42,53 @@ class _Goal(NamedTuple):
 class _Step(NamedTuple):
     survival: float  # the share that should survive it; 0 if the run is complete
     lowest_eps: float  # that is of use
+
+
+class _Descent:
+    """The `levels` that a population has visited, and the new cores that it has `met` there."""
+
+    def __init__(self, population: Population, stepper: Stepper, known: CoreList) -> None:
+        self.population, self.stepper, self.known = population, stepper, known
+        self.levels = [Level(population.level, stepper.probability, math.nan)]
+        self.met: list[bytes] = []
+        self._tested: Level | None = None  # the last one whose frames were tested for known cores
+
+    @property
+    def tail_share(self) -> float:
+        """Once no more than this share of a rate should come from further levels, those are left to the closed form."""
+        has_few_undecided = self._tested is None or self._tested.undecided <= _FEW_UNDECIDED
+        return self.population.tail_share if has_few_undecided else 0.0
+
+    @property
+    def has_tail(self) -> bool:
+        return bool(self.tail_share and self.stepper.probability) and self.population.level <= self.population.stored
+
+    @property
+    def is_test_due(self) -> bool:
+        level, tested = self.levels[-1], self._tested
+        if tested is None or level.erasures == self.population.stored:  # the curve over eps starts there
+            return True
+        one_erasure_matters = self.stepper.slope > level.erasures
+        factor = min(_FIRST_TEST_FACTOR, max(_LAST_TEST_FACTOR, tested.probability))
+        has_fallen = level.probability <= factor * tested.probability
+        return one_erasure_matters or has_fallen or level.erasures <= _FEWER_ERASURES * tested.erasures
+
+    def test(self) -> None:
+        """Notes the share of the present frames that hold no known core, and shrinks a few of those."""
+        unexplained = self.population.unexplained(self.known)
+        undecided = unexplained & self.population.undecided()
+        self._tested = self.levels[-1]._replace(unexplained=unexplained.mean(), undecided=undecided.mean())
+        self.levels[-1] = self._tested
+        self.met += self.population.cores_of(unexplained)
+
+    def step_down(self, survival: float) -> None:
+        self.stepper.step_down(survival)
+        if self.stepper.probability:
+            self.levels.append(Level(self.population.level, self.stepper.probability, math.nan))
+            return
+        if self._tested is not self.levels[-1]:  # the last level with failures gives all of the rate at a low eps
+            self.test()
+        self.levels.append(Level(self.population.level - 1, 0.0, math.nan))
 
 
 class SplittingJob(NamedTuple):
@@ -63,48 +111,39 @@ class SplittingJob(NamedTuple):
         """Its rates, and the new cores that it met. Those play no part in its own estimate."""
         started = clock.now()
         known = CoreList(self.code, self.channel, self.cores)
-        deep_enough = max(DEEPEST, NEGLIGIBLE * known.best(min(self.eps, default=1.0)))
         population = Population(self.code, self.channel, self.decoder, self.kernel, (self.seed, self.number), stop)
-        stepper = Stepper(population, self.frames, stop)
-        levels: list[Level] = []
-        met: list[bytes] = []
-        tested_at, undecided = math.inf, 0.0
+        descent = _Descent(population, Stepper(population, self.frames, stop), known)
+        step = self._go_down(descent, stop)
+        if not step.survival and descent.has_tail:
+            descent.levels += population.tail(descent.levels[-1], known)
+            step = self._next_step(descent)
+        rates = _rates(descent.levels, population.stored, descent.stepper.slope, step, known)
+        return SplittingRun(self.frames, clock.now() - started, rates), with_images(self.code, descent.met)
+
+    def _go_down(self, descent: _Descent, stop: np.ndarray) -> _Step:
+        """Level by level, until the run is complete or out of time. Returns the step that would have been next."""
         while True:
-            levels.append(Level(population.level, stepper.probability, math.nan))
             if self.visited is not None:
-                self.visited.append(levels[-1])
-            tail_share = population.tail_share if undecided <= _FEW_UNDECIDED else 0.0
-            step = self._next_step(levels, population.stored, stepper.slope, deep_enough, tail_share)
+                self.visited.append(descent.levels[-1])
+            step = self._next_step(descent)
             is_last = not step.survival or bool(stop[0]) or clock.now() > self.deadline
-            if stepper.probability and (is_last or _is_test_due(levels[-1], stepper.slope, tested_at)):
-                tested_at = stepper.probability
-                unexplained = population.unexplained(known)
-                undecided = float((unexplained & population.undecided()).mean())
-                levels[-1] = levels[-1]._replace(unexplained=float(unexplained.mean()), undecided=undecided)
-                met += population.cores_of(unexplained)
+            if descent.stepper.probability and (is_last or descent.is_test_due):
+                descent.test()
             if is_last:
-                break
-            stepper.step_down(step.survival)
-        if tail_share and stepper.probability and population.level <= population.stored and not step.survival:
-            levels += population.tail(levels[-1], known)
-            step = self._next_step(levels, population.stored, stepper.slope, deep_enough, tail_share)
-        rates = _rates(levels, population.stored, stepper.slope, step, known)
-        return SplittingRun(self.frames, clock.now() - started, rates), with_images(self.code, met)
+                return step
+            descent.step_down(step.survival)
 
-    def _next_step(
-        self, levels: list[Level], stored: int, slope: float, deep_enough: float, tail_share: float
-    ) -> _Step:
-        """A rate below `deep_enough` adds nothing to that of the known cores.
-
-        Once no more than `tail_share` of each rate should come from further levels, those are left to the closed form.
-        """
+    def _next_step(self, descent: _Descent) -> _Step:
+        levels, stored, tail_share = descent.levels, descent.population.stored, descent.tail_share
+        # A lower rate adds nothing to that of the known cores.
+        deep_enough = max(DEEPEST, NEGLIGIBLE * descent.known.best(min(self.eps, default=1.0)))
         if levels[-1].erasures > stored:
             wanted_rates = [_BELOW_TARGET * target for target in self.targets]
             if self.eps:
                 wanted_rates.append(deep_enough)
             is_complete = all(levels[-1].probability < rate for rate in wanted_rates)
             return _Step(survival=0.0 if is_complete else _SURVIVAL, lowest_eps=1.0)
-        curve = _up_to_eps_one(levels, stored, slope)
+        curve = _up_to_eps_one(levels, stored, descent.stepper.slope)
         goals = self._goals(curve, deep_enough)
         lowest_eps = min((goal.eps for goal in goals), default=1.0)
         rates = [(curve.at(goal.eps), goal.tolerance) for goal in goals]
@@ -125,12 +164,6 @@ class SplittingJob(NamedTuple):
         elif self.eps:
             goals.append(_Goal(curve.eps_of(deep_enough), _LOOSE))
         return goals
-
-
-def _is_test_due(level: Level, slope: float, tested_at: float) -> bool:
-    one_erasure_matters = slope > level.erasures
-    factor = min(_FIRST_TEST_FACTOR, max(_LAST_TEST_FACTOR, tested_at))
-    return one_erasure_matters or level.probability <= factor * tested_at
 
 
 def _up_to_eps_one(levels: list[Level], stored: int, slope: float) -> Levels:

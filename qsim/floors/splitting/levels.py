@@ -110,7 +110,7 @@ def _all_probabilities(ascending: list[Level], slope: float, erasures: np.ndarra
     lowest = ascending[0]
     if lowest.probability:
         return probabilities * np.exp(slope * (places - places[lowest.erasures]).clip(max=0))
-    return probabilities * np.interp(erasures, [lowest.erasures, alive[0].erasures], [0, 1])  # the population died out
+    return probabilities * (erasures > lowest.erasures)  # the population died out, which it does only in a step of one
 
 
 def _all_shares(measured: dict[int, float], erasures: np.ndarray) -> np.ndarray:

@@ -19,7 +19,7 @@ from qsim.kernels.streams import seeded_state
 from qsim.model.channel import Channel
 from qsim.model.code import Code
 from qsim.model.decoders import Decoder
-from qsim.model.masks import set_sizes
+from qsim.model.masks import aligned_zeros, set_sizes
 
 _ACCEPTANCE = 0.2  # the share of moves that should succeed; the block that is shuffled grows or shrinks to suit
 _LARGEST_RESIDUE = 200  # a failure with more unresolved symbols is of the waterfall, and not worth shrinking
@@ -63,21 +63,30 @@ class Population:
         self.level = level
         self._count = count
         self._patterns, self._frames = self._fresh(level, count)
-        return self._keep_failures()
+        fails = self._kernel.failing(self._frames)
+        self._keep(fails)
+        return float(fails.mean())
 
-    def thin(self, erasures: int) -> float:
-        """Goes down by so many levels, and keeps the failures. Returns their share."""
-        before = self._patterns.copy() if self.level > self.stored else None
-        remove_erasures(self._patterns, self._count, self._stored_symbols, erasures, self._stream)
-        self.level -= erasures
-        if before is None:
-            self._frames &= self._kernel.whole_where(self._patterns, self._count)
+    def thin(self, erasures: int, too_few: float) -> float:
+        """Goes down by so many levels, and keeps the failures. Returns their share.
+
+        If that share is `too_few` or less, the population stays as it was.
+        """
+        patterns = self._patterns.copy()
+        remove_erasures(patterns, self._count, self._stored_symbols, erasures, self._stream)
+        if self.level <= self.stored:
+            kept = self._kernel.whole_where(patterns, self._count)
         else:  # a symbol that was wholly erased gets a set from the channel
-            narrowed = self._kernel.whole_where(before & ~self._patterns, self._count)
-            self._frames &= ~narrowed | self._kernel.draw(self._channel, self._count, self._code.n)
-            if self.level == self.stored:
-                self._patterns = all_erased(self._count, self._code.n)
-        return self._keep_failures()
+            narrowed = self._kernel.whole_where(self._patterns & ~patterns, self._count)
+            kept = ~narrowed | self._kernel.draw(self._channel, self._count, self._code.n)
+        frames = np.bitwise_and(self._frames, kept, out=aligned_zeros(*self._frames.shape))
+        fails = self._kernel.failing(frames)
+        if fails.mean() > too_few:
+            self.level -= erasures
+            self._patterns = all_erased(self._count, self._code.n) if self.level == self.stored else patterns
+            self._frames = frames
+            self._keep(fails)
+        return float(fails.mean())
 
     def mix(self) -> None:
         """Metropolis moves, which keep the frames distributed as failures at this level are."""
@@ -132,15 +141,13 @@ class Population:
             sets &= self._kernel.whole_where(patterns, count)
         return sets
 
-    def _keep_failures(self) -> float:
-        """Puts a copy of a failure in the place of each frame that decodes. Returns the share that failed."""
-        fails = self._kernel.failing(self._frames)
+    def _keep(self, fails: np.ndarray) -> None:
+        """Puts a copy of a failure in the place of each frame that decodes."""
         if fails.any():
             targets = np.flatnonzero(~fails)
             sources = np.resize(self._rng.permutation(np.flatnonzero(fails)), len(targets))
             self._kernel.copy_frames(self._frames, sources, targets)
             copy_lanes(self._patterns, sources, targets)
-        return float(fails.mean())
 
     def _shuffle_block(self) -> float:
         """Within a random block of symbols, the erasures change places and the sets are drawn again.

@@ -10,7 +10,8 @@ _ABOUT_HALF = (0.3, 0.7)  # of the frames fail
 _NEARLY_ALL = 0.98
 _FIRST_STEPS = 6  # from where nearly all frames fail to where half do
 _UNMIXED_SURVIVAL = 0.75  # while so many are left since the last mixing, few frames are copies
-_LONGEST_STEP = 3.0  # in the logarithm of the erasures
+_LONGEST_STEP = 0.35  # in log erasures. Even where the probability stays level, the kinds of failure change
+_TOO_FEW = 1 / 32  # survivors. The curve may have a cliff within such a step, so the step is halved and taken again
 _LEAST_SLOPE = 0.1
 _STEEPENING = 1.5  # at the top of the waterfall, the slope of the next step over that of the last
 _TELLING_FALL = 0.2  # a step that should lower the logarithm of the probability by less shows only noise
@@ -31,13 +32,20 @@ class Stepper:
         self._probability_at_mixing = 1.0
 
     def step_down(self, wanted_survival: float) -> None:
-        """To the next planned level or, after those, to where about this share should still fail."""
+        """To the next planned level or, after those, to where about this share should still fail.
+
+        If no frame survives the loss of a single erasure, `probability` becomes 0 and the population stays.
+        """
         population = self._population
         was_above_eps_one = population.level > population.stored
         is_planned = bool(self._planned)
         before = population.pattern_weight(population.level)
         after = self._planned.pop() if is_planned else self._weight_after(before, wanted_survival)
-        survival = population.thin(before - after)
+        while before - after > 1 and (survival := population.thin(before - after, _TOO_FEW)) <= _TOO_FEW:
+            after = before - (before - after) // 2
+            self._planned.clear()
+        if before - after == 1:
+            survival = population.thin(1, too_few=0)
         self.probability *= survival
         if not survival:
             return

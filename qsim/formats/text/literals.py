@@ -21,9 +21,9 @@ _SEPARATORS = re.compile(r"(?:[\s,;]|\.\.\.)*")
 _ROW_PIECE = re.compile(r"\.\.\..*\n|[;\n]|[^;\n.]+|\.")
 _ASSIGNMENT = re.compile(
     r"""(?<![\w.])(?P<name>[A-Za-z_][\w.]*+)["']?
-    (?P<sizes>(?:[ \t]*\[[^\[\]\n]*\])*+)  # int H[2][4]
+    (?P<sizes>(?:[ \t]*\[[^\[\]\n]*\])*)  # int H[2][4]
     (?:[ \t]*:[ \t]*[\w\[][\w.\[\], ;]*+(?==))?  # a type, as in H: list[int] =
-    \s*+(?::?=|:|<-)(?:\s|\.\.\.|\\)*+(?:new[ ][\w\[\] ]++)?\Z""",
+    \s*+(?::?=|:|<-)(?>(?:\s|\.\.\.|\\)*)(?:new[ ][\w\[\] ]++)?\Z""",
     re.VERBOSE,
 )
 _CALLER = re.compile(r"(?<![\w.])[A-Za-z_][\w.]*+(?:\(\s*[\d*^ ]+\))?\Z")  # np.array, or GF(8)

@@ -9,6 +9,7 @@ import numpy as np
 
 from qsim.kernels.beliefs.passes import NO_MESSAGE, Labels, Workspace, one_pass
 from qsim.kernels.beliefs.reads import Sampler, choose_draw, draw_set
+from qsim.kernels.beliefs.wide import TOP
 from qsim.kernels.llvm.floats import (
     FLOAT_LANES,
     floats_at,
@@ -138,6 +139,11 @@ def _load(
             beliefs[(symbol * q + value) * FLOAT_LANES + lane] = 1
     for at in range(lane, work.channel.size, FLOAT_LANES):
         flat(work.channel)[at] = beliefs[at]
+    for number, symbol in enumerate(work.wide.symbols):
+        for value in range(q):
+            at = (number * q + value) * FLOAT_LANES + lane
+            flat(work.wide.mantissas)[at] = beliefs[(symbol * q + value) * FLOAT_LANES + lane] * TOP
+            flat(work.wide.exponents)[at] = 0
     work.fresh[lane] = NO_MESSAGE
 
 

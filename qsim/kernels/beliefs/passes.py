@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qsim.kernels.beliefs.spectra import multiply, set_constant, transform, transform_back
+from qsim.kernels.beliefs.wide import NARROW_DEGREE, TOP, Wide, show
 from qsim.kernels.llvm.floats import FLOAT_LANES, floats_at, in_every_lane, larger, stack_floats
 from qsim.kernels.llvm.vector import Pointer, field_size, flat, prefetch
 from qsim.model.code import Code
@@ -20,8 +21,8 @@ from qsim.model.masks import aligned_zeros
 from qsim.support.jit import Alphabet, helper, inlined, int64
 
 LEAST_MESSAGE = 1e-7  # the rounding noise of a transform in 32 bits; a smaller entry would mean nothing
-_LEAST_BELIEF = 1e-30  # times a message, this is still a normal number, and a value can still come back from it
 NO_MESSAGE = 2.0  # above every real entry, and the same for all values, so it stands for a check that has not spoken
+_TAKE_OUT, _PUT_IN = int64(0), int64(1)  # a message
 _VECTORS_A_LINE = 16 // FLOAT_LANES  # of the cache
 
 
@@ -39,6 +40,7 @@ class Workspace(NamedTuple):
     messages: np.ndarray  # [edge, term]: from the checks
     channel: np.ndarray  # [symbol, value]; only flooding needs it, and otherwise it is empty
     fresh: np.ndarray  # NO_MESSAGE in the lanes whose messages are still those of an earlier frame, and otherwise 0
+    wide: Wide
     # For the edges of one check:
     spectra: np.ndarray  # [place, entry]: of what the symbol said; the entry 0 holds the factor that normalised it
     before: np.ndarray  # [place, entry]: the product of the spectra before this one
@@ -56,7 +58,11 @@ def workspace(code: Code, is_flooding: bool) -> Workspace:
         return array
 
     q, longest = code.q, int(code.check_degrees.max())
+    wide = np.flatnonzero(code.symbol_degrees > NARROW_DEGREE)
+    number_of = np.full(code.n, -1, np.int32)
+    number_of[wide] = np.arange(len(wide))
     return Workspace(
+        wide=Wide(wide, number_of, mantissas=ones(len(wide), q), exponents=ones(len(wide), q)),
         beliefs=ones(code.n, q),
         messages=ones(code.edges, q),
         channel=ones(code.n * is_flooding, q),
@@ -68,6 +74,7 @@ def workspace(code: Code, is_flooding: bool) -> Workspace:
 
 def workspace_bytes(code: Code, is_flooding: bool) -> int:
     rows = code.n * (1 + is_flooding) + code.edges + 2 * int(code.check_degrees.max())
+    rows += 2 * int(np.count_nonzero(code.symbol_degrees > NARROW_DEGREE))
     return rows * code.q * FLOAT_LANES * 4
 
 
@@ -75,13 +82,20 @@ def workspace_bytes(code: Code, is_flooding: bool) -> int:
 def one_pass(alphabet: Alphabet, labels: Labels, graph: Graph, work: Workspace, stop: np.ndarray) -> None:
     """Layered, where each check sees what the ones before it have said; or flooding, if the workspace is for that."""
     is_layered = len(work.channel) == 0
+    follows_wide = is_layered and len(work.wide.symbols) > 0
     starts = flat(graph.row_start)
     for check in range(len(graph.row_start) - 1):
         if flat(stop)[0]:
             return
         first, end = int64(starts[check]), int64(starts[check + 1])
+        if follows_wide:
+            for edge in range(first, end):
+                _update_wide(alphabet, labels, graph, work, edge, _TAKE_OUT)
         _listen(alphabet, labels, graph, work, first, end)
         _answer(alphabet, labels, graph, work, first, end, is_layered)
+        if follows_wide:
+            for edge in range(first, end):
+                _update_wide(alphabet, labels, graph, work, edge, _PUT_IN)
     if not is_layered:
         _gather_beliefs(alphabet, labels, graph, work)
     floats_at(work.fresh, 0)[0] = in_every_lane(0)
@@ -173,30 +187,55 @@ def _answer(
         transform_back(alphabet, labels.fourier, terms)
         belief, message = _belief_on(alphabet, graph, work, edge), floats_at(work.messages, edge * q)
         coming_belief, coming_message = _belief_on(alphabet, graph, work, coming), floats_at(work.messages, coming * q)
-        order, scale = _value_order(alphabet, graph, edge), spectrum[0]
+        order, scale = _value_order(alphabet, graph, edge), spectrum[0] * in_every_lane(TOP)
         for y in range(q):
             _fetch(alphabet, coming_belief, coming_message, y)
-            heard = larger(message[y] * scale, in_every_lane(_LEAST_BELIEF))
+            heard = message[y] * scale
             message[y] = answer = larger(terms[y], in_every_lane(LEAST_MESSAGE))
             if is_layered:
                 belief[_value_of(alphabet, labels, order, y)] = heard * answer
 
 
 @helper
+def _update_wide(alphabet: Alphabet, labels: Labels, graph: Graph, work: Workspace, edge: int, change: int) -> None:
+    """If the edge's symbol is wide, takes the edge's message out of its belief or puts it in."""
+    q, number = field_size(alphabet), int64(flat(work.wide.number_of)[flat(graph.columns)[edge]])
+    if number < 0:
+        return
+    mantissas, message = floats_at(work.wide.mantissas, number * q), floats_at(work.messages, edge * q)
+    order, fresh = _value_order(alphabet, graph, edge), floats_at(work.fresh, 0)[0]
+    for y in range(q):
+        value = _value_of(alphabet, labels, order, y)
+        if change == _PUT_IN:
+            mantissas[value] *= message[y]
+        else:
+            mantissas[value] = mantissas[value] / larger(message[y], fresh)
+    if change == _PUT_IN:
+        show(alphabet, work.wide, number, _belief_on(alphabet, graph, work, edge))
+
+
+@helper
 def _gather_beliefs(alphabet: Alphabet, labels: Labels, graph: Graph, work: Workspace) -> None:
-    """Flooding's second half: each belief anew, scaled to a largest value of 1 before each message."""
+    """Flooding's second half: each belief anew, scaled to a largest value of TOP before each message."""
     q = field_size(alphabet)
     for symbol in range(len(work.beliefs)):
         belief, channel = floats_at(work.beliefs, symbol * q), floats_at(work.channel, symbol * q)
         for value in range(q):
             belief[value] = channel[value]
+        number = int64(flat(work.wide.number_of)[symbol])
+        for value in range(q if number >= 0 else 0):
+            floats_at(work.wide.mantissas, number * q)[value] = channel[value] * in_every_lane(TOP)
+            floats_at(work.wide.exponents, number * q)[value] = in_every_lane(0)
         for at in range(graph.symbol_start[symbol], graph.symbol_start[symbol + 1]):
             edge = int64(flat(graph.symbol_edges)[at])
+            if number >= 0:
+                _update_wide(alphabet, labels, graph, work, edge, _PUT_IN)
+                continue
             message, order = floats_at(work.messages, edge * q), _value_order(alphabet, graph, edge)
             largest = belief[0]
             for value in range(1, q):
                 largest = larger(largest, belief[value])
-            scale = in_every_lane(1) / largest
+            scale = in_every_lane(TOP) / largest
             for y in range(q):
                 value = _value_of(alphabet, labels, order, y)
-                belief[value] = larger(belief[value] * scale, in_every_lane(_LEAST_BELIEF)) * message[y]
+                belief[value] = belief[value] * scale * message[y]

@@ -5,11 +5,11 @@ import numpy as np
 from qsim.kernels.beliefs.decoder import BeliefDecoder
 from qsim.kernels.beliefs.passes import workspace_bytes
 from qsim.model.channel import Channel, MeasuredChannel
-from qsim.model.channel.weights import descrambled, weights_of_reads
+from qsim.model.channel.weights import are_possible, descrambled, weights_of_reads
 from qsim.model.code import Code
 from qsim.model.decoders import BeliefPropagation
 from qsim.model.masks import pack
-from qsim.support.errors import InputError
+from qsim.support.errors import InputError, log
 from qsim.support.machine import thread_count
 
 _BLOCK_VALUES = 2**22  # of the words that are decoded in one call, so that Ctrl-C is heard between two
@@ -23,10 +23,9 @@ def beliefs_of_words(
     scrambler: np.ndarray | None,
     settings: BeliefPropagation,
     channel: Channel,
-    eps: float | None,
+    eps: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The final beliefs, in the shape of `reads`; and for each word its passes, and whether it ended at a codeword."""
-    eps = _eps_of(channel, eps)
     thread_count(1, workspace_bytes(code, settings.schedule == "flooding"))  # refuses what does not fit in memory
     decoder = BeliefDecoder(code, settings)
     words = reads.reshape(-1, code.n, code.q)
@@ -36,7 +35,8 @@ def beliefs_of_words(
     step = max(_FEWEST_WORDS, _BLOCK_VALUES // (code.n * code.q))
     for start in range(0, len(words), step):
         here = slice(start, start + step)
-        weights, rows = _distinct_weights(channel, eps, words[here].reshape(-1, code.q))
+        kinds, rows = _distinct(words[here].reshape(-1, code.q))
+        weights = weights_of_reads(channel, eps, kinds)
         if added is not None:
             weights, rows = descrambled(weights[rows], added[here].ravel()), np.arange(len(rows))
         out = decoder.decode(weights, rows.reshape(-1, code.n))
@@ -45,7 +45,19 @@ def beliefs_of_words(
     return beliefs.reshape(reads.shape), passes.reshape(reads.shape[:-2]), has_ended.reshape(reads.shape[:-2])
 
 
-def _eps_of(channel: Channel, eps: float | None) -> float:
+def impossible_words(code: Code, reads: np.ndarray, channel: Channel, eps: float) -> np.ndarray:
+    """For each word, whether a stored symbol has a read that the channel cannot give."""
+    kinds, numbers = _distinct(reads.reshape(-1, code.q))
+    is_impossible = ~are_possible(channel, eps, kinds)[numbers].reshape(reads.shape[:-1])
+    is_impossible[..., code.punctured] = False
+    if is_impossible.any():
+        read = ",".join(map(str, np.flatnonzero(reads[is_impossible][0])))
+        text = f"{channel} never gives the read {{{read}}} at this eps, so a word that has it is inconsistent"
+        log.info(text, extra={"once": True})
+    return np.asarray(is_impossible.any(axis=-1))
+
+
+def eps_of(channel: Channel, eps: float | None) -> float:
     if eps is not None:
         return eps
     if isinstance(channel, MeasuredChannel):
@@ -55,9 +67,9 @@ def _eps_of(channel: Channel, eps: float | None) -> float:
     return _ANY_EPS
 
 
-def _distinct_weights(channel: Channel, eps: float, reads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The weights of each kind of read, and for each read the number of its kind."""
+def _distinct(reads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each kind of read, and for each read the number of its kind."""
     masks = pack(reads)
     keys = masks[:, 0] if masks.shape[1] == 1 else masks.view(f"V{8 * masks.shape[1]}")[:, 0]
     _, first, kinds = np.unique(keys, return_index=True, return_inverse=True)
-    return weights_of_reads(channel, eps, reads[first]), kinds
+    return reads[first], kinds

@@ -20,6 +20,8 @@ Floats: TypeAlias = Any  # for annotations
 
 FLOAT_LANES = 16 if compiler_target()[1] == 512 else 8
 _VECTOR = ir.VectorType(ir.FloatType(), FLOAT_LANES)
+_INTEGERS = ir.VectorType(I32, FLOAT_LANES)
+_FRACTION_BITS, _BIAS = 23, 127  # of a float's exponent
 _RADIX = 8  # so many values go through their butterflies together, which leaves registers to spare
 _IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
 _FLUSH_TO_ZERO = 0x8040  # the bits of x86's register MXCSR, for results and for operands
@@ -72,6 +74,30 @@ def in_every_lane(_: Any, number: Any) -> Any:
 @intrinsic
 def larger(_: Any, left: Any, right: Any) -> Any:
     return emits(FLOATS(FLOATS, FLOATS), lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+
+
+@intrinsic
+def exponent_of(_: Any, numbers: Any) -> Any:
+    """floor(log2(x)) for a positive x, and -127 for 0."""
+
+    def emit(builder: Any, x: Any) -> Any:
+        biased = builder.lshr(builder.bitcast(x, _INTEGERS), _INTEGERS(_FRACTION_BITS))
+        return builder.sitofp(builder.sub(biased, _INTEGERS(_BIAS)), _VECTOR)
+
+    return emits(FLOATS(FLOATS), emit)
+
+
+@intrinsic
+def power_of_two(_: Any, exponents: Any) -> Any:
+    """2^e for a whole e up to 127; 0 from -127 down."""
+
+    def emit(builder: Any, e: Any) -> Any:
+        least = _VECTOR(-float(_BIAS))
+        limited = builder.select(builder.fcmp_ordered(">", e, least), e, least)
+        biased = builder.add(builder.fptosi(limited, _INTEGERS), _INTEGERS(_BIAS))
+        return builder.bitcast(builder.shl(biased, _INTEGERS(_FRACTION_BITS)), _VECTOR)
+
+    return emits(FLOATS(FLOATS), emit)
 
 
 @intrinsic

@@ -16,6 +16,7 @@ from qsim.model.field import Field
 
 MARGIN = 1.001  # a symbol is decided if one value is so much likelier than any other
 _UNSEEN = 1e-6  # the weight of a level that never gave this read, against 1 for the likeliest
+_LEAST_WEIGHT = 1e-20  # of a level that can give the read; the kernel's floats have no room for a smaller one
 _MOST_LISTED = 2**12  # sets of one size. A table of more would fall out of the cache, so they are drawn one by one
 
 
@@ -37,7 +38,7 @@ def weight_of_unseen(channel: Channel) -> float:
 def weights_of_reads(channel: Channel, eps: float, reads: np.ndarray) -> np.ndarray:
     """[read, level]: P(read | level), scaled to a largest value of 1.
 
-    A read that the channel never gives has equal weights on its candidates.
+    A read that the channel does not list has equal weights on its candidates.
     """
     table = read_table(channel)
     listed = table.likelihoods(checked_eps(channel, eps))
@@ -50,8 +51,22 @@ def weights_of_reads(channel: Channel, eps: float, reads: np.ndarray) -> np.ndar
     return _scaled(weights, channel)
 
 
+def are_possible(channel: Channel, eps: float, reads: np.ndarray) -> np.ndarray:
+    """[read]: whether the channel can give it. A measured table is a sample, and rules out a read only at eps = 0."""
+    sizes = reads.sum(axis=1)
+    if not eps:
+        return sizes == 1
+    if isinstance(channel, MeasuredChannel):
+        return np.ones(len(reads), bool)
+    table = read_table(channel)
+    given = {read for read, row in zip(table.reads, table.likelihoods(eps), strict=True) if row.any()}
+    is_listed = [tuple(np.flatnonzero(read).tolist()) in given for read in reads]
+    return np.isin(sizes, list(table.uniform)) | is_listed
+
+
 def _scaled(likelihoods: np.ndarray, channel: Channel) -> np.ndarray:
     weights = likelihoods / likelihoods.max(axis=1, keepdims=True)
+    weights[likelihoods > 0] = weights[likelihoods > 0].clip(_LEAST_WEIGHT)
     least_seen = np.where(weights > 0, weights, 1).min(axis=1, keepdims=True)
     unseen = np.minimum(least_seen, weight_of_unseen(channel))
     return np.where(weights > 0, weights, unseen).astype(np.float32)

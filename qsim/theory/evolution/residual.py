@@ -26,6 +26,7 @@ class Residual(NamedTuple):
     threshold: float
     eps: np.ndarray
     ser: np.ndarray
+    is_lower_bound: bool  # the threshold is the largest eps that the channel has
 
 
 def _threshold(ensemble: AnyEnsemble, channel: Channel, poly: int, decoder: str) -> float:
@@ -59,4 +60,4 @@ def residual_errors(ensemble: AnyEnsemble, channel: Channel, poly: int, decoder:
             lowest = eps
             points.append((eps, flow.symbol_error_rates(curve.state._replace(eps=eps)).mean()))
     erasures, rates = np.array(points[::-1]).reshape(-1, 2).T
-    return Residual(threshold, erasures, rates)
+    return Residual(threshold, erasures, rates, threshold >= flow.largest_eps)

@@ -13,7 +13,7 @@ from qsim.model.field import Field
 from qsim.model.protograph import AnyEnsemble, Protograph
 from qsim.support.errors import InputError, log, seed_number
 from qsim.support.waiting import waiting_for
-from qsim.theory.evolution.fixed_points import find_threshold
+from qsim.theory.evolution.fixed_points import decodes, find_threshold
 from qsim.theory.evolution.models import build_flow, model_name, public_names
 from qsim.theory.evolution.structure import ensemble_and_poly, rate_of, redundancy_note
 
@@ -36,6 +36,12 @@ class Threshold:
     capacity_limit : float
         The largest eps, at most 1, at which capacity still reaches an ensemble's design rate, or a code's true one.
     decoder : {"sets", "bp"}
+    is_lower_bound : bool
+        Whether long codes still decode at the largest eps to which a measured table can be scaled. `threshold` is then
+        that eps, and it and `margin` are only lower bounds.
+    decodes_as_measured : bool or None
+        On a measured channel, whether long codes decode at its own eps. They can do so above the threshold, since reads
+        that nearly always miss in the same way tell much again.
 
     Examples
     --------
@@ -51,11 +57,25 @@ class Threshold:
     uncertainty: float
     capacity_limit: float
     decoder: str = "sets"
+    is_lower_bound: bool = False
+    decodes_as_measured: bool | None = None
 
     @property
     def margin(self) -> float | None:
-        """On a measured channel, the threshold over the measured eps; otherwise None."""
-        return self.threshold / self.channel.eps if isinstance(self.channel, MeasuredChannel) else None
+        """On a measured channel, the threshold over the measured eps; None elsewhere, and where it would mislead."""
+        if not isinstance(self.channel, MeasuredChannel):
+            return None
+        margin = self.threshold / self.channel.eps
+        return None if margin < 1 and self.decodes_as_measured else margin
+
+    @property
+    def note(self) -> str | None:
+        """What a reader must know before trusting `threshold` and `margin`."""
+        if self.is_lower_bound:
+            return "the threshold and the margin are only lower bounds: the table cannot be scaled to a higher eps"
+        if self.decodes_as_measured and self.margin is None:
+            return "long codes decode the table as measured, though they fail at some lower eps, so it has no margin"
+        return None
 
 
 def threshold(
@@ -108,7 +128,16 @@ def threshold(
     if value == 0:
         reason = build_flow(name, ensemble, channel, poly, seed).why_hopeless() or "decoding stalls at every eps tried"
         log.info(f"the threshold is 0, since {reason}", extra={"once": True})
+    is_lower_bound, decodes_as_measured = False, None
+    if isinstance(channel, MeasuredChannel):
+        flow = build_flow(name, ensemble, channel, poly, seed)
+        is_lower_bound = value >= flow.largest_eps
+        has_capacity = channel.capacity(channel.eps) > rate_of(given)
+        may_recover = bool(channel.misses) and has_capacity and flow.largest_eps < channel.eps
+        decodes_as_measured = channel.eps <= value or (may_recover and decodes(flow, channel.eps))
     return Threshold(
+        is_lower_bound=is_lower_bound,
+        decodes_as_measured=decodes_as_measured,
         ensemble=ensemble,
         channel=channel,
         model=model,

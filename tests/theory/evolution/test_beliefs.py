@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from plain import REGULAR, reference_rows
+from plain import REFERENCE, REGULAR, reference_rows
 
 import qsim
 from qsim.theory.evolution.models import build_flow
@@ -74,3 +74,17 @@ def test_a_matrix_has_the_threshold_of_its_degrees_and_a_default_grid_spans_it()
     assert qsim.threshold(code, SYMMETRIC).threshold == pytest.approx(0.084, abs=0.001)
     points = qsim.run_sweep(code, SYMMETRIC, max_frames=200)
     assert points[0].fer < 0.02 < 0.6 < points[-1].fer
+
+
+def test_a_table_that_ends_before_its_threshold_gives_only_a_bound(cli):
+    line = "threshold --ensemble 3,6 --channel measured --reads"
+    (row,) = cli(line, REFERENCE / "cases/cells/whole_level.csv", "--format", "json").rows
+    assert "only lower bounds" in row["note"]
+    assert "only lower bounds" in cli(line, REFERENCE / "cases/cells/whole_level.csv").out
+
+
+@pytest.mark.parametrize("flipped, decodes", [(100, True), (95, True), (90, False), (20, False)])
+def test_inverted_reads_have_no_margin_that_says_that_codes_fail(flipped, decodes):
+    reads = [(level, [level ^ flip], count) for level in (0, 1) for flip, count in enumerate([100 - flipped, flipped])]
+    found = qsim.threshold(qsim.Ensemble.regular(3, 6), qsim.MeasuredChannel(2, reads))
+    assert (found.decodes_as_measured, found.margin is None, found.is_lower_bound) == (decodes, decodes, False)
