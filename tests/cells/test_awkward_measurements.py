@@ -123,6 +123,7 @@ def test_numpy_s_own_text_and_narrow_spaces_are_plain_lines(cli, monkeypatch):
     for space in "\u00a0\u202f\u2009 ":
         written("level;value", table[:, 0], [f"{value + 10}{space}000" for value in table[:, 1]], delimiter=";")
         assert capacity(cli) == CAPACITY
+    monkeypatch.setattr("qsim.reads.measurements._MOST_ODD_LINES", 1)
     written("level,value", [*table[:, 0], 1], [*(table[:, 1] + 0.25), "1.25e"])
     cli("reads a.csv").refused("'1.25e'", f"line {len(table) + 2}")
 
