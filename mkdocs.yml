@@ -34,9 +34,10 @@ markdown_extensions:
   - toc: { permalink: true }
 nav:
   - index.md
+  - start.md
   - example.md
   - real-cell.md
-  - Simulating: [channels.md, codes.md, protographs.md, sweeps.md, likelihood.md]
+  - Simulating: [channels.md, decoders.md, codes.md, protographs.md, sweeps.md, likelihood.md]
   - Real cells: [cells.md, beliefs.md]
   - Rare errors: [floors.md, floor-method.md, improving.md]
   - Theory: [theory.md, waterfall.md, validation.md, labels.md]
@@ -45,6 +46,7 @@ nav:
       - reference-python.md
       - reference-commands.md
       - results-file.md
+      - upgrading.md
       - performance.md
       - glossary.md
       - internals.md

@@ -7,10 +7,10 @@ import numpy as np
 from plain import all_codewords
 
 import qsim
-from qsim.floors.search.jobs import ExhaustiveJob, part_count
-from qsim.floors.splitting.job import SplittingJob
+from qsim.decoders.set_passing import SET_PASSING
+from qsim.floors.sets.jobs import ExhaustiveJob, part_count
+from qsim.floors.sets.splitting.job import SplittingJob
 from qsim.model.channel import outcomes
-from qsim.model.decoders import SET_PASSING
 from qsim.results.floor_record import FloorRecord
 
 GO = np.zeros(1, np.uint8)

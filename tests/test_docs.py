@@ -2,9 +2,10 @@
 
 import dataclasses
 import inspect
-import itertools
 import re
+import runpy
 import shutil
+from pathlib import Path
 
 import pytest
 from plain import ROOT
@@ -22,9 +23,14 @@ SMALLER = {
     "floor": "--max-time 1",
     "code improve": "--max-time 1",
     "code stopping-sets": "--max-time 0.5",
+    "bench": "--seconds 0.01",
+    "wave": "--n 3200",
     "plot page.h5": "--no-theory",
     "plot cell.h5": "--no-theory",
 }
+# In a run that ends by the clock, these counts depend on the machine. Speeds always do.
+BY_THE_CLOCK = {"cores", "complete_to", "words_tried", "words_to", "runs", "frames", "frame_errors"}
+OF_THE_MACHINE = {"seconds", "frames_per_second", "symbols_per_second", "cpu", "vector_bits"}
 NUMBER = re.compile(r"-?\d[\d.]*(e[-+]\d+)?")
 
 
@@ -33,41 +39,55 @@ def examples(page, language):
     return re.findall(rf"^```{language}\n([^`]*)^```\n(?:\n```text\n([^`]*)^```)?", page.read_text(), re.MULTILINE)
 
 
+def keyed_words(text):
+    """Each word, with the key that it stands after or the column that it stands in."""
+    head = []
+    for words in map(str.split, text.splitlines()):
+        if any(word.endswith(":") for word in words):
+            yield from zip([None, *(word.rstrip(":") for word in words)], words, strict=False)
+        elif not any(map(NUMBER.fullmatch, words)):
+            head = words
+            yield from ((None, word) for word in words)
+        else:  # a name at the start of a row may be several words
+            yield from zip([*[None] * len(words), *head][-len(words) :], words, strict=True)
+
+
 def assert_prints(printed, shown, is_timed):
-    """Seconds may differ. In a run that ends by the clock, so may counts, and rates by up to a fifth.
+    """In a run that ends by the clock, rates may differ by up to a fifth, and some counts altogether.
 
     Sampled density evolution follows the rounding of the BLAS, so its figures may differ by their uncertainty.
     """
     assert len(printed.split()) == len(shown.split()), printed
-    for word, expected in zip(printed.split(), shown.split(), strict=True):
-        if is_timed and NUMBER.fullmatch(expected):
-            assert expected.isdigit() or float(word) == pytest.approx(float(expected), rel=0.2, abs=0), printed
-        elif expected in sampled_figures(shown):
+    for word, (key, expected) in zip(printed.split(), keyed_words(shown), strict=True):
+        if key in OF_THE_MACHINE or (is_timed and key in BY_THE_CLOCK):
+            continue
+        if is_timed and NUMBER.fullmatch(expected) and not expected.isdigit():
+            assert float(word) == pytest.approx(float(expected), rel=0.2, abs=0), printed
+        elif "sampled" in shown.split() and key in ("threshold", "uncertainty", "margin", "widening"):
             assert float(word) == pytest.approx(float(expected), rel=0.01, abs=0.0015), printed
-        elif not ("seconds" in shown and re.fullmatch(r"\d+\.\d\d", expected) and is_in_seconds(expected, shown)):
+        else:
             assert word == expected, printed
 
 
-def sampled_figures(shown):
-    """Those of the tables in which belief propagation's threshold is sampled."""
-    lines = [line.split() for line in shown.splitlines()]
-    rows = [dict(zip(head, row, strict=True)) for head, row in itertools.pairwise(lines) if "uncertainty" in head]
-    keys = ("threshold", "uncertainty", "margin") if "bp" in shown.split() else ()
-    return {row[key] for row in rows for key in keys if key in row}
-
-
-def is_in_seconds(word, shown):
-    """Whether it stands last among a line's numbers, as the seconds do."""
-    return any([each for each in line.split() if NUMBER.fullmatch(each)][-1:] == [word] for line in shown.splitlines())
+def commands_in(block):
+    """As a shell would hand them to qsim, in job 1 of an array."""
+    for line in block.replace("\\\n", "").replace("$SLURM_ARRAY_TASK_ID", "1").splitlines():
+        if line.startswith("qsim "):
+            yield re.sub(r"\S*\*\S*", lambda pattern: " ".join(map(str, Path().glob(pattern[0]))), line[5:])
 
 
 def run_commands(cli, page):
     """Returns their notices."""
     notices = ""
+    for block, _ in examples(page, "toml"):
+        Path("night.toml").write_text(block.replace("[1024, 4096]", "[96]").replace("0.01", "0.1"))
     for block, shown in examples(page, "sh"):
         printed = ""
-        for line in (line[5:] for line in block.splitlines() if line.startswith("qsim ")):
-            if not shown:
+        for line in commands_in(block):
+            if "--scheduler" in line:  # the tests of the cluster have one
+                build_parser().parse_args(line.split())
+                continue
+            if not shown or line.startswith("bench"):
                 smaller = [flags for command, flags in SMALLER.items() if line.startswith(command)]
                 line = " ".join([line.replace("4,36 --n 9216", "4,36 --n 2304"), *smaller])
             result = cli(line)
@@ -75,7 +95,7 @@ def run_commands(cli, page):
             printed += result.out
             notices += result.err
         if shown:
-            assert_prints(printed, shown, is_timed="qsim floor" in block)
+            assert_prints(printed, shown, is_timed="qsim floor" in block or "qsim bench" in block)
     return notices
 
 
@@ -93,6 +113,25 @@ def test_a_changed_figure_in_the_manual_is_noticed():
     for old, new in ("512", "513"), ("0.54", "0.55"), ("frames", "words"):
         with pytest.raises(AssertionError):
             assert_prints(shown.replace(old, new), shown, is_timed=False)
+
+
+def test_a_changed_integer_or_tiny_rate_of_a_timed_run_is_noticed():
+    shown = "cores: 20  smallest_core: 3\ntarget_fer  eps  fer_bound  runs\n1e-15  0.1  9e-16  31\n"
+    assert_prints(shown.replace("20", "25").replace("31", "9").replace("9e-16", "8e-16"), shown, is_timed=True)
+    for old, new in (": 3", ": 4"), ("9e-16", "2e-16"), ("1e-15", "1e-14"):
+        with pytest.raises(AssertionError):
+            assert_prints(shown.replace(old, new), shown, is_timed=True)
+
+
+def test_no_command_hides_in_a_block_of_text():
+    assert [
+        page.name for page in PAGES for block, _ in examples(page, "text") if re.search("^qsim ", block, re.M)
+    ] == []
+
+
+def test_the_table_of_decoders_is_that_of_the_code():
+    table = runpy.run_path(str(ROOT / "docs" / "decoder_table.py"))["table"]()
+    assert table in (ROOT / "docs" / "decoders.md").read_text(), f"put this into docs/decoders.md:\n{table}"
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if page.stem != "example"], ids=lambda page: page.name)
@@ -118,6 +157,10 @@ def test_the_worked_example_says_what_it_shows(cli, tmp_path, monkeypatch):
     pages = [qsim.read_code(name) for name in ("uniform.qc", "chosen.qc")]
     uniform, chosen = qsim.run_sweep(pages, channel, 0.3, max_frames=1)
     assert chosen.fer < 0.1 < 0.9 < uniform.fer
+    (floor,) = qsim.estimate_floor(pages[0], channel, target_fer=1e-15, max_time=40)
+    assert floor.eps == pytest.approx(
+        float(re.search(r"Uniform \| Set passing \| ([\d.]+)", page.read_text())[1]), rel=0.01
+    )
     assert (tmp_path / "page.png").stat().st_size > 10_000
 
 
@@ -158,7 +201,9 @@ def test_a_public_name_has_a_full_reference_entry(name):
         return
     signature = inspect.signature(entry)
     assert not re.search(r"numpy\._|_SupportsArray|collections\.abc", str(signature))
-    described = {each for names in re.findall(r"^\*?([\w, ]+) : ", text, re.MULTILINE) for each in names.split(", ")}
+    described = {
+        each for names in re.findall(r"^\*{0,2}([\w, ]+) : ", text, re.MULTILINE) for each in names.split(", ")
+    }
     assert {each for each in signature.parameters if not each.startswith("_")} - {"self"} <= described
     if inspect.isroutine(entry) and signature.return_annotation != "None":
         assert "Returns\n-------" in text

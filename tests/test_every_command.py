@@ -63,7 +63,8 @@ def test_code_make_info_and_convert(cli):
 
 @counting
 def test_validate_and_wave(cli):
-    assert cli("validate --ensemble 3,6 --q 8 --M 4 --n 600,1800 --graphs 4").out.endswith("the exact model\n")
+    result = cli("validate --ensemble 3,6 --q 8 --M 4 --n 600,1800 --graphs 4")
+    assert (result.status, result.out.splitlines()[-1]) == (0, "PASS: the simulation agrees with the exact model")
     rows = cli("wave --ensemble 3,6 --coupled 4 --q 8 --M 4 --n 4000 --eps 0.6 --format json").rows
     assert [row["simulated"] for row in rows] == pytest.approx([row["predicted"] for row in rows], abs=0.1)
 

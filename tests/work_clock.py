@@ -3,10 +3,11 @@
 import math
 from concurrent.futures import Future
 
-from qsim.floors.core_list import CoreList
-from qsim.floors.search import jobs, settings, word_settings
+from qsim.floors.search import settings, word_settings
 from qsim.floors.search.exhaustive import ExhaustiveSearch
-from qsim.floors.splitting.job import SplittingJob
+from qsim.floors.sets import jobs
+from qsim.floors.sets.core_list import CoreList
+from qsim.floors.sets.splitting.job import SplittingJob
 from qsim.improvement import labels, rounds
 from qsim.kernels.beliefs.decoder import BeliefDecoder
 from qsim.kernels.simulator import Simulator
@@ -56,7 +57,7 @@ class WorkClock:
         self._charge(monkeypatch, settings, "beam_search", _price_of_a_beam)
         self._charge(monkeypatch, word_settings, "word_search", _price_of_words)
         self._charge(monkeypatch, labels, "relabel", _price_of_relabelling)
-        self._charge(monkeypatch, jobs, "cores_within", lambda code, channel, sets, **_: A_SHRUNK_SET * len(sets))
+        self._charge(monkeypatch, jobs, "_cores_on", lambda code, sets, *_: A_SHRUNK_SET * len(sets))
         self._charge(monkeypatch, CoreList, "weight_by_size", lambda cores, _: A_LISTED_CORE * len(cores))
         self._charge(monkeypatch, SplittingJob, "_next_step", _price_of_a_level)
         self._charge(monkeypatch, BeliefDecoder, "simulate", _price_of_beliefs)
@@ -97,7 +98,7 @@ def _price_of_beliefs(decoder, channel, eps, frames, *_, **__):
 
 
 def _price_of_a_level(job, *_):
-    slowness = 1 if job.decoder.ends_on_cores else ELIMINATION_OVER_SETS
+    slowness = 1 if job.decoder.name == "sets" else ELIMINATION_OVER_SETS
     return A_LEVEL_OF_SPLITTING * slowness * job.frames * job.code.edges * job.code.q * AN_EDGE_AND_VALUE
 
 

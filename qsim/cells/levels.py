@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qsim.cells.distributions import Distributions, Normal, Sample
-from qsim.reads.cells import one_level
+from qsim.reads.entries import one_level
 from qsim.reads.level_names import ERASED, are_bits, level_numbers
 from qsim.reads.measurements import Measurements
 from qsim.reads.values import any_number

@@ -13,9 +13,9 @@ import numpy as np
 from qsim.cells.distributions import Distributions, Sample
 from qsim.cells.levels import Cell, cell_of
 from qsim.cells.zones import are_likeliest, best_thresholds, equivocation, zone_probabilities, zones_of
-from qsim.model.channel import MeasuredChannel
 from qsim.model.field import prime_power
 from qsim.reads.column_choice import chosen_columns
+from qsim.reads.measured import MeasuredChannel
 from qsim.reads.measurements import measurements_of_file
 from qsim.reads.observed import Read
 from qsim.support.errors import InputError, log

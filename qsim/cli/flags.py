@@ -5,6 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 from qsim.cli import values
+from qsim.decoders.base import SCHEDULES
+from qsim.decoders.table import DECODERS, USUAL, USUAL_SOFT, decoders_with, flags_of
 
 MODEL_HELP = "exact (default up to q = 16), sampled (default above), enumerated, balls, union, min or max"
 
@@ -151,35 +153,33 @@ def add_columns(group: Any) -> None:
     )
 
 
-def add_decoder(parser: ArgumentParser, choices: tuple[str, ...] = ("sets", "ml", "bp")) -> Any:
-    meanings = {"sets": "set passing", "ml": "maximum likelihood", "bp": "belief propagation"}
-    listed = "; ".join(f"{name}: {meanings[name]}" for name in choices)
+def add_decoder(parser: ArgumentParser, part: str = "engine") -> Any:
+    """Those that have the part which the command needs, with their own settings."""
+    decoders = decoders_with(part)
+    listed = "; ".join(f"{each.name}: {each.title}" for each in decoders)
+    default = USUAL + f", or {USUAL_SOFT} on a channel with misses" * (DECODERS[USUAL_SOFT] in decoders)
     group = parser.add_argument_group("decoder")
-    default = "sets, or bp on a channel with misses" if "bp" in choices else "sets"
     # Every name is taken, so that a command can say why it refuses one.
-    group.add_argument(
-        "--decoder", choices=tuple(meanings), metavar=f"{{{','.join(choices)}}}", help=f"{listed} (default: {default})"
-    )
+    names = "{" + ",".join(each.name for each in decoders) + "}"
+    group.add_argument("--decoder", choices=tuple(DECODERS), metavar=names, help=f"{listed} (default: {default})")
+    for flag in flags_of(decoders):
+        group.add_argument(f"--{flag.name}", type=getattr(values, flag.reader), metavar=flag.metavar, help=flag.help)
     return group
 
 
-def add_decoder_settings(group: Any) -> None:
+def decoder_settings(arguments: Namespace, *names: str) -> dict[str, Any]:
+    """As keywords: the decoder's own flags that were set, and the named ones."""
+    return given(arguments, *(flag.name for flag in flags_of() if flag.name in arguments), *names)
+
+
+def add_schedule(group: Any) -> None:
     group.add_argument(
         "--iterations",
         type=values.whole,
         metavar="N",
         help="stop after N (default: at the fixed point; for bp, 50 passes)",
     )
-    group.add_argument(
-        "--schedule",
-        choices=("auto", "layered", "flooding"),
-        help="default: auto, the fastest; flooding with --iterations",
-    )
-    add_budget(group)
-
-
-def add_budget(group: Any) -> None:
-    group.add_argument("--budget", type=values.whole, metavar="STEPS", help="of ml's search on one frame (default 1e7)")
+    group.add_argument("--schedule", choices=SCHEDULES, help="default: auto, the fastest; flooding with --iterations")
 
 
 def add_seed(group: Any) -> None:

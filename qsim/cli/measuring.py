@@ -55,7 +55,9 @@ def measure(call: Callable[..., Any], arguments: Namespace, *names: str) -> None
     """Runs `run_sweep` or `estimate_floor` with the common flags and the named ones, and prints the rows."""
     codes = selection.codes(arguments)
     channels = selection.channels(arguments, (code.q for code in codes))
-    options = flags.given(arguments, "max_time", "seed", "threads", *names)
+    options = flags.decoder_settings(
+        arguments, "decoder", "iterations", "schedule", "max_time", "seed", "threads", *names
+    )
     if arguments.output is None:
         log.info("nothing is saved; add -o RESULTS.h5 to keep the results, and to be able to resume")
     try:

@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 
 from qsim.cli.table import WIDTH, Row, printable, table_lines
+from qsim.decoders.table import DECODERS, USUAL, flags_of
 
 # The columns of a table: those that name a curve, and then those of its kind of row
 _NAMES = ("code", "code_id", "n", "m", "q", "channel", "M", "shares", "misses", "channel_id")
@@ -16,17 +17,18 @@ _HASHES = {
     "channel_id": ("q", "channel", "M", "shares", "misses"),
 }  # and the names that they stand behind
 _COLUMNS = {
-    "sweep": "decoder budget schedule iterations eps frames frame_errors undecided undetected "
-    "fer fer_low fer_high ser seconds target",
-    "floor": "decoder budget cores smallest_core complete_to words_tried words_to "
+    "sweep": "eps frames frame_errors undecided undetected fer fer_low fer_high ser seconds target",
+    "floor": "cores smallest_core complete_to words_tried words_to "
     "eps fer fer_low fer_high fer_bound method runs frame_errors",
-    "target": "decoder budget cores smallest_core complete_to words_tried words_to "
+    "target": "cores smallest_core complete_to words_tried words_to "
     "target_fer eps eps_low eps_high fer_bound method runs",
 }
 
 
-def print_rows(rows: Sequence[Row], style: str | None, hidden: Collection[str] = ()) -> None:
-    """`hidden` names the keys that a table leaves out, to stay narrow."""
+def print_rows(
+    rows: Sequence[Row], style: str | None, hidden: Collection[str] = (), names_decoder: bool = False
+) -> None:
+    """`hidden` names the keys that a table leaves out, to stay narrow. It leaves out the usual decoder too."""
     if style == "json":
         print(json.dumps(rows, indent=1, allow_nan=False))
     elif rows and style == "csv":
@@ -34,7 +36,8 @@ def print_rows(rows: Sequence[Row], style: str | None, hidden: Collection[str] =
         writer.writerow(rows[0].keys())
         writer.writerows(map(_csv_cell, row.values()) for row in rows)
     elif rows:
-        print(*table_lines(rows, [*hidden, *_needless_hashes(rows)]), sep="\n")
+        is_usual = all(row.get("decoder") == USUAL for row in rows) and not names_decoder
+        print(*table_lines(rows, [*hidden, *_needless_hashes(rows), *["decoder"] * is_usual]), sep="\n")
 
 
 def print_points(rows: Sequence[Row], style: str | None) -> None:
@@ -51,25 +54,26 @@ def print_points(rows: Sequence[Row], style: str | None) -> None:
     for k, (kind, table) in enumerate(tables.items()):
         if k:
             print()
-        keys = [*_NAMES, *_COLUMNS[kind].split()]
-        print_rows([{key: row[key] for key in keys} for row in table], None, _needless_keys(rows))
+        settings = *(flag.name for flag in flags_of()), "schedule", "iterations"
+        keys = [key for key in (*_NAMES, "decoder", *settings, *_COLUMNS[kind].split()) if key in table[0]]
+        names_decoder = any(row["decoder"] != USUAL for row in rows)
+        print_rows([{key: row[key] for key in keys} for row in table], None, _needless_keys(rows), names_decoder)
         _print_remarks(table, "warning", "!")
         _print_remarks(table, "note", "Note:")
 
 
 def _needless_keys(rows: Sequence[Row]) -> list[str]:
-    keys = []
-    decoders = {row["decoder"] for row in rows}
-    usual = {("auto", None), ("layered", None), (None, None)}
-    if all((row.get("schedule"), row.get("iterations")) in usual for row in rows):
+    """Settings that are the usual ones in every row, and counts that none of these decoders has."""
+    decoders = [DECODERS[str(row["decoder"])]() for row in rows]
+    keys = [
+        flag.name
+        for flag in flags_of()
+        if all(row[flag.name] == usual.settings.get(flag.name) for row, usual in zip(rows, decoders, strict=True))
+    ]
+    if not any(row.get("iterations") or row.get("schedule") == "flooding" for row in rows):
         keys += ["schedule", "iterations"]
-    if decoders == {"sets"}:
-        keys.append("decoder")
-    keys += [key for key, decoder in (("undecided", "ml"), ("undetected", "bp")) if decoder not in decoders]
-    budgets = {row["budget"] for row in rows if row.get("budget")}
-    if len(budgets) < 2:
-        keys.append("budget")
-    return keys
+    counts = {key for each in DECODERS.values() for key in each.own_counts}
+    return [*keys, *counts.difference(*(each.own_counts for each in decoders))]
 
 
 def _needless_hashes(rows: Sequence[Row]) -> list[str]:

@@ -4,16 +4,19 @@ import textwrap
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
+from qsim.decoders.table import flags_of
+
 Row = Mapping[str, object]
 
 WIDTH = 100
 _GAP = "  "
+_SETTINGS = tuple(flag.name for flag in flags_of())
 # Dropped if no row uses them
-_OPTIONAL = ("M", "shares", "misses", "uncertainty", "punctured", "iterations", "budget", "smallest_core")
+_OPTIONAL = ("M", "shares", "misses", "uncertainty", "punctured", "iterations", "smallest_core", *_SETTINGS)
 # What tells curves apart, or belongs to a whole curve, and not to one of its points
 _OF_CURVES = (
     "code", "code_id", "structure", "ensemble", "n", "m", "q", "channel", "M", "shares", "misses", "schedule",
-    "iterations", "decoder", "channel_id",
+    "iterations", "decoder", "channel_id", *_SETTINGS,
     "cores", "smallest_core", "complete_to", "words_tried", "words_to", "cpu", "vector_bits",
 )  # fmt: skip
 # What was asked for stays a column, even if it is the same in every row

@@ -1,1 +1,1 @@
-"""Making, reading, writing and analysing parity-check matrices."""
+"""Drawing codes; and their rank, girth and encoder."""

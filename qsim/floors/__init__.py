@@ -1,1 +1,1 @@
-"""Error rates too small to count: searching for cores, splitting, and which of them runs next."""
+"""Error rates too small to count: the run, its planner and its rows, which each decoder's `estimator` serves."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,9 +11,6 @@ from numpy.typing import NDArray
 from qsim.model.channel import Channel
 from qsim.model.code import Code
 from qsim.results.points import Point
-
-if TYPE_CHECKING:  # reading a sweep's results should not wait for Numba
-    from qsim.floors.core_list import CoreList
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +45,20 @@ class Core:
     @property
     def is_codeword(self) -> bool:
         """Whether a nonzero codeword fits its sets, so that no decoder escapes it."""
-        from qsim.kernels.decoding import hides_codeword
+        from qsim.decoding.maximum_likelihood import hides_codeword  # reading results should not wait for Numba
 
         assert self._code is not None
         return hides_codeword(self._code, self.sets)
+
+
+class CoreSource(Protocol):
+    """An estimator's list of cores."""
+
+    symbol_counts: np.ndarray  # of each
+
+    def described(self, eps: float, most: int) -> list[Core]: ...
+
+    def supports(self, eps: float, most: int) -> list[np.ndarray]: ...
 
 
 @dataclass(frozen=True)
@@ -98,6 +105,8 @@ class Floor:
     words_tried, words_to : int
         How far the search for codewords has looked: the number of words that it grew, and the most symbols in one.
         It may have missed a smaller codeword.
+    settings : dict
+        All those of the decoder, by their names.
 
     Examples
     --------
@@ -120,7 +129,7 @@ class Floor:
     warning: str | None
     seconds: float = field(compare=False)
     count: Point | None = field(repr=False)
-    _list: CoreList = field(repr=False, compare=False)
+    _list: CoreSource = field(repr=False, compare=False)
     target_fer: float | None = None
     eps_low: float | None = None
     eps_high: float | None = None
@@ -131,6 +140,7 @@ class Floor:
     words_tried: int = 0
     words_to: int = 0
     _is_only_a_range: bool = field(default=False, repr=False)
+    settings: dict[str, Any] = field(default_factory=dict, repr=False, hash=False)
 
     @property
     def fer_interval(self) -> tuple[float, float]:
@@ -150,16 +160,11 @@ class Floor:
         list of Core
             Most likely first.
         """
-        probabilities = self._list.probabilities(self.eps)
-        order = np.argsort(-probabilities.max(axis=1), kind="stable")
-        return [_as_core(self.code, self._list.cores[k], probabilities[k]) for k in order[:most]]
+        return self._list.described(self.eps, most)
 
 
-def _as_core(code: Code, core: bytes, probabilities: np.ndarray) -> Core:
+def as_core(code: Code, symbols: np.ndarray, values: np.ndarray, probabilities: np.ndarray) -> Core:
     """`probabilities[a - 1]` is that of the core times a."""
-    from qsim.floors.cores import entries_of
-
-    symbols, values = entries_of(core)
     multiples = code.field.mul[1:, values]
     sets = np.zeros((code.n, code.q), bool)
     sets[:, 0] = True

@@ -10,14 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qsim.floors.combining.rows import floors_of
+from qsim.floors.estimator import Estimator, estimator_of
 from qsim.floors.floor import Floor
-from qsim.floors.planning.planner import FloorPlanner
-from qsim.floors.planning.state import CurveState
+from qsim.floors.planner import FloorPlanner
+from qsim.floors.rows import floors_of
 from qsim.model.channel import Channel
-from qsim.model.channel.base import require_no_misses
 from qsim.model.code import Code
-from qsim.model.decoders import BeliefPropagation, Decoder, checked_decoder
 from qsim.results.floor_record import DEEPEST, FloorRecord
 from qsim.results.points import pooled
 from qsim.results.record import Record
@@ -26,8 +24,8 @@ from qsim.results.task import Task
 from qsim.running.loop import run_plan
 from qsim.support.errors import InputError, probability, seed_number, time_limit
 from qsim.support.files import PathLike
-from qsim.sweep.engines.choice import engine_for, engine_type
-from qsim.sweep.grid import grid_tasks, pairs_of
+from qsim.sweep.engines.base import engine_for
+from qsim.sweep.grid import decoder_for, grid_tasks, pairs_of
 
 DEFAULT_SECONDS = 60.0
 MAX_FLOOR_POINTS = 2000
@@ -49,7 +47,7 @@ def estimate_floor(
     client: Any = None,
     progress: bool = False,
     decoder: str | None = None,
-    budget: float | None = None,
+    **settings: float | str | None,
 ) -> list[Floor]:
     """Find frame error rates with no limit on iterations: counted where that is cheap, and otherwise estimated.
 
@@ -76,8 +74,8 @@ def estimate_floor(
         Whether to show progress on standard error.
     decoder : {"sets", "ml"}, default "sets"
         Set passing, or maximum likelihood.
-    budget : int, default 1e7
-        The steps of the maximum-likelihood search on one counted frame. Splitting gives a frame a small share.
+    **settings : float or str
+        The decoder's, as for `run_sweep`. Splitting gives a frame a small share of the `budget` of "ml".
 
     Returns
     -------
@@ -97,7 +95,8 @@ def estimate_floor(
     if seconds == math.inf:
         raise InputError("a floor run ends only by the clock, so it needs a finite time limit")
     asked: dict[tuple[Code, Channel], list[Task]] = {pair: [] for pair in pairs_of(codes, channels)}
-    chosen = _checked_decoder(decoder, budget, list(asked))
+    chosen = decoder_for(list(asked), decoder, **settings)
+    estimator_of(chosen).check(chosen)
     if eps is not None or not targets:
         for task in grid_tasks(list(asked), eps, chosen, _WIDTHS_BELOW):
             asked[task.code, task.channel].append(task)
@@ -117,17 +116,6 @@ def estimate_floor(
     return floors
 
 
-def _checked_decoder(name: str | None, budget: float | None, pairs: list[tuple[Code, Channel]]) -> Decoder:
-    for _, channel in pairs:
-        require_no_misses(channel, "estimating a floor")
-    decoder = checked_decoder(name, None, budget=budget)
-    if decoder.name == BeliefPropagation.name:
-        raise InputError("floors are estimated for the decoders sets and ml; qsim sweep counts those of --decoder bp")
-    for code, _ in pairs:
-        engine_type(decoder).check_size(code)
-    return decoder
-
-
 def _checked_targets(given: ArrayLike | None) -> tuple[float, ...]:
     if given is None:
         return ()
@@ -139,7 +127,7 @@ def _checked_targets(given: ArrayLike | None) -> tuple[float, ...]:
     return targets
 
 
-def _continued(store: Store, empty: FloorRecord, tasks: list[Task], targets: tuple[float, ...]) -> CurveState:
+def _continued(store: Store, empty: FloorRecord, tasks: list[Task], targets: tuple[float, ...]) -> Estimator:
     """What the file has of this curve and seed, with the points and targets that are asked for now."""
     record = store.floors.get(empty.key) or empty
     counts = {}
@@ -148,4 +136,4 @@ def _continued(store: Store, empty: FloorRecord, tasks: list[Task], targets: tup
         counts[task.eps] = Record(task, record.seed, engine_for(task).kernel, _COUNTED_ERRORS, max_frames)
     all_targets = tuple(dict.fromkeys(record.targets + targets))
     record = dataclasses.replace(record, counts={**counts, **record.counts}, targets=all_targets)
-    return CurveState(record, list(counts), targets)
+    return estimator_of(record.decoder)(record, list(counts), targets)

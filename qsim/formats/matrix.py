@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from qsim.formats.text.lines import Lines
+from qsim.formats.lines import Lines
 from qsim.model.code import Code
 from qsim.model.matrices import MAX_NODES, check_size
 from qsim.support.errors import InputError, first_true

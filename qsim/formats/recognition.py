@@ -7,13 +7,13 @@ from qsim.formats.arrays.matlab import is_matlab, matlab_variables
 from qsim.formats.arrays.numpy_files import npz_variables, parse_npy
 from qsim.formats.arrays.sheets import workbook_variables
 from qsim.formats.hints import Hints
+from qsim.formats.lines import FORMATS, Lines, read_lines
 from qsim.formats.matrix import Matrix, find_note
 from qsim.formats.text import market
 from qsim.formats.text.alist import NoAlist, parse_alist, parse_row_lists
 from qsim.formats.text.circulants import lift_array, parse_quasi_cyclic
 from qsim.formats.text.headerless import parse_table
 from qsim.formats.text.headers import has_header, header_of, is_full_alist, is_quasi_cyclic, starts_like_an_alist
-from qsim.formats.text.lines import FORMATS, Lines, read_lines
 from qsim.formats.text.lists import parse_tables
 from qsim.formats.text.literals import literals_in
 from qsim.formats.text.octave import is_octave, octave_variables

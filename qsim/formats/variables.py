@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qsim.formats.lines import Lines, lines_of_table
 from qsim.formats.matrix import Matrix, Note
-from qsim.formats.text.lines import Lines, lines_of_table
 from qsim.model.matrices import MAX_EDGES
 from qsim.support.errors import InputError
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from qsim.decoders.table import checked_decoder, part
 from qsim.floors.floor import Floor
 from qsim.formats.writer import check_code_path, write_code
-from qsim.improvement.rounds import Request, Rounds
-from qsim.model.channel import Channel, MeasuredChannel
-from qsim.model.channel.base import require_no_misses
+from qsim.improvement.rounds import Request
+from qsim.model.channel import Channel
 from qsim.model.code import Code
 from qsim.model.cyclic import cyclic_orbits
 from qsim.model.near_cyclic import near_symmetry
@@ -100,7 +100,7 @@ def improve_code(
     >>> bool((better.columns == code.columns).all())
     True
     """
-    require_no_misses(channel, "improving a code")
+    channel._require_sets("improving a code")
     pairs_of(code, channel)  # refuses different fields
     request = Request(
         code=code,
@@ -115,7 +115,7 @@ def improve_code(
     _check(request)
     if output is not None:
         check_code_path(code, output, overwrite)
-    rounds = Rounds(request)
+    rounds = part(checked_decoder(None, channel), "mending")(request)
     try:
         before, after = rounds.run()
     except BaseException as error:
@@ -132,9 +132,9 @@ def improve_code(
 def _checked_eps(channel: Channel, eps: float | None) -> float:
     if eps is not None:
         return probability("eps", eps)
-    if not isinstance(channel, MeasuredChannel):
+    if channel._own_eps is None:
         raise InputError("name the eps at which the error rate is to fall, such as --eps 0.25")
-    return channel.eps
+    return channel._own_eps
 
 
 def _check(request: Request) -> None:

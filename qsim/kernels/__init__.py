@@ -1,1 +1,1 @@
-"""The Numba simulation code: vector words, random streams and the two decoders."""
+"""Compiled code: the decoders, and their uses for cores, splitting and density evolution."""

@@ -17,7 +17,7 @@ from scipy.sparse.csgraph import connected_components
 
 from qsim.model.code import Code
 from qsim.model.cyclic import cyclic_orbits, one_shift
-from qsim.model.field import MAX_Q
+from qsim.model.hashes import label_salts
 
 _MOST_WORK = 2 * 10**8  # in edges, over all rounds of refining: a few seconds
 _WORK_A_ROUND = 10**4  # beside its edges
@@ -93,8 +93,7 @@ class _Search:
     """Colours are 64-bit hashes, so two colourings can be compared as they are."""
 
     def __init__(self, code: Code, labelled: bool) -> None:
-        label_salts = np.random.default_rng(0).integers(0, 2**64, MAX_Q, np.uint64) | np.uint64(1)
-        weights = label_salts[code.labels * labelled]
+        weights = label_salts(code.labels * labelled)
         self._graph = sparse.csr_array((weights, code.columns, code.row_start), (code.m, code.n))
         self._transposed = self._graph.T.tocsr()
         self.work = 0

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qsim.model.code import Code
+from qsim.model.hashes import label_salts, least_in_cycles, node_hashes, salts
 
 
 def lift_sizes(code: Code) -> list[int]:
@@ -23,9 +24,8 @@ def layouts(nodes: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
 
 def _check_hashes(code: Code, images: np.ndarray, labelled: bool) -> np.ndarray:
     """A 64-bit hash of each check, once symbol v is renamed `images[v]`."""
-    salts = np.random.default_rng(0).integers(0, 2**64, (2, code.n), np.uint64)[:, images[code.columns]]
-    terms = salts[0] + salts[1] * code.labels * np.uint64(labelled)
-    return np.diff(np.concatenate([np.zeros(1, np.uint64), np.cumsum(terms)])[code.row_start])
+    terms = salts(code.n, seed=1)[images[code.columns]]
+    return node_hashes(code.m, code.rows, terms * label_salts(code.labels) if labelled else terms)
 
 
 def one_shift(orbits: np.ndarray) -> np.ndarray:
@@ -85,8 +85,4 @@ def edge_orbits(code: Code, labelled: bool) -> np.ndarray:
     check_images = by_hash[np.argsort(by_moved_hash)]
     rows = code.rows.astype(np.int64)
     following = np.searchsorted(rows * code.n + code.columns, check_images[rows] * code.n + symbol_images[code.columns])
-    least = np.arange(code.edges)
-    for _ in range(orbits.shape[1].bit_length()):  # each round looks twice as far along the circulant
-        least = np.minimum(least, least[following])
-        following = following[following]
-    return np.unique(least, return_inverse=True)[1]
+    return np.unique(least_in_cycles(following, orbits.shape[1]), return_inverse=True)[1]

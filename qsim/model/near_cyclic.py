@@ -12,6 +12,7 @@ from scipy import sparse
 
 from qsim.model.code import Code
 from qsim.model.cyclic import cyclic_orbits, layouts, lift_sizes, one_shift
+from qsim.model.hashes import least_in_cycles, node_hashes, salts
 
 _MOST_FLAWS = 64  # nodes that a shift may fail to map; they are paired by a dense table
 _FLAWED_SHARE = 0.1  # and at most this share of all, so that a small code has no symmetry by chance
@@ -78,7 +79,7 @@ class _Side:
 
     def __init__(self, graph: sparse.csr_array) -> None:
         self._graph = graph
-        self._salts = np.random.default_rng(0).integers(0, 2**64, graph.shape[1], np.uint64)
+        self._salts = salts(graph.shape[1])
         hashes = graph @ self._salts
         self._order = np.argsort(hashes)
         self._hashes = hashes[self._order]
@@ -114,12 +115,7 @@ class _Side:
 
 def _cycles(images: np.ndarray, size: int) -> np.ndarray | None:
     """The cycles of a permutation as rows, if all have this length."""
-    least = np.arange(len(images))
-    ahead = images
-    for _ in range(size.bit_length()):  # each round looks twice as far along the cycle
-        least = np.minimum(least, least[ahead])
-        ahead = ahead[ahead]
-    firsts, lengths = np.unique(least, return_counts=True)
+    firsts, lengths = np.unique(least_in_cycles(images, size), return_counts=True)
     if (lengths != size).any():
         return None
     columns = [firsts]
@@ -133,8 +129,5 @@ def _kinds(code: Code, symbol_orbits: np.ndarray, check_orbits: np.ndarray) -> n
     size = symbol_orbits.shape[1]
     symbol_places = np.argsort(symbol_orbits.ravel()) % size
     check_rows, check_places = np.divmod(np.argsort(check_orbits.ravel()), size)
-    salts = np.random.default_rng(0).integers(0, 2**64, check_orbits.shape, np.uint64)
     offsets = (check_places[code.rows] - symbol_places[code.columns]) % size
-    kinds = np.zeros(code.n, np.uint64)
-    np.add.at(kinds, code.columns, salts[check_rows[code.rows], offsets])
-    return kinds
+    return node_hashes(code.n, code.columns, salts(*check_orbits.shape)[check_rows[code.rows], offsets])

@@ -11,7 +11,7 @@ import numpy as np
 from qsim.model.code import Code
 from qsim.model.cyclic import lift_sizes
 from qsim.model.ensemble import MAX_DEGREE
-from qsim.model.field import MAX_Q
+from qsim.model.hashes import label_salts, node_hashes, salts
 from qsim.model.protograph import MAX_COLUMNS, MAX_ROWS, Protograph, fits
 
 
@@ -29,16 +29,14 @@ def equitable_partition(
 
     With `labels`, edges look alike only if those are equal.
     """
-    rng = np.random.default_rng(0)
-    label_salts = np.uint64(1) if labels is None else rng.integers(0, 2**64, MAX_Q, np.uint64)[labels] | np.uint64(1)
+    factors = np.uint64(1) if labels is None else label_salts(labels)
+    own_salts, other_salts = salts(2, MAX_COLUMNS + 1, seed=1)
     checks = np.zeros(m, np.int64)
     symbols = np.isin(np.arange(n), punctured).astype(np.int64)
 
     def refined(own: np.ndarray, here: np.ndarray, others: np.ndarray) -> np.ndarray:
         """New classes, from a hash of each node's own class and of the classes `others` across its edges."""
-        salts = rng.integers(0, 2**64, (2, MAX_COLUMNS + 1), np.uint64)
-        hashes = salts[0, own]
-        np.add.at(hashes, here, salts[1, others] * label_salts)
+        hashes = own_salts[own] + node_hashes(len(own), here, other_salts[others] * factors)
         _, first, classes = np.unique(hashes, return_index=True, return_inverse=True)
         return np.argsort(np.argsort(first))[classes]
 
@@ -67,11 +65,10 @@ def _lift_size(partition: Partition) -> int:
 
 def block_size(code: Code) -> int:
     """The least Z above 1 for which H, as it stands, is a lift in blocks of Z by Z; 1 if there is none."""
-    salts = np.random.default_rng(0).integers(0, 2**64, max(code.n, code.m), np.uint64)
+    block_salts = salts(max(code.n, code.m))
 
     def is_even(size: int, count: int, here: np.ndarray, there: np.ndarray) -> bool:
-        hashes = np.zeros(count, np.uint64)
-        np.add.at(hashes, here, salts[there // size])
+        hashes = node_hashes(count, here, block_salts[there // size])
         return bool((hashes.reshape(-1, size) == hashes[::size, None]).all())
 
     sides = (code.n, code.columns, code.rows), (code.m, code.rows, code.columns)

@@ -10,7 +10,6 @@ import numpy as np
 from scipy.optimize import linprog
 
 from qsim.model.channel import Channel
-from qsim.model.channel.base import require_no_misses
 from qsim.model.distributions import Distribution, rounded
 from qsim.model.ensemble import MAX_DEGREE, Ensemble, nodes_per_edge
 from qsim.model.field import Field
@@ -79,7 +78,7 @@ def design(
     >>> print(found.ensemble, round(found.threshold, 3))
     (3,6) 0.429
     """
-    require_no_misses(channel, "a design")
+    channel._require_sets("a design")
     if not 0 < probability("the rate", rate) < 1:
         raise InputError(f"the rate must be above 0 and below 1, not {rate}")
     max_degree = whole_number("the largest symbol degree", max_degree, 2, MAX_DESIGN_DEGREE)
@@ -138,7 +137,7 @@ def design_labels(ensemble: Ensemble | Protograph, channel: Channel, *, poly: in
     >>> len(found.ensemble.label_shares), round(found.threshold, 3)
     (2, 0.859)
     """
-    require_no_misses(channel, "a design")
+    channel._require_sets("a design")
     field = Field(channel.q, poly)
     uniform = threshold(with_label_shares(ensemble, None), channel, poly=poly)
     if not labels_matter(channel, field) or not 0 < uniform.threshold < 1:

@@ -8,7 +8,6 @@ import numpy as np
 
 from qsim.codes.construct import METHODS, draw_code
 from qsim.model.channel import Channel
-from qsim.model.channel.base import require_no_misses
 from qsim.model.code import Code
 from qsim.model.ensemble import Ensemble
 from qsim.model.field import Field
@@ -99,7 +98,7 @@ def _with_best_shares(ensemble: AnyEnsemble, field: Field, channel: Channel | No
 
 
 def _check_placing(ensemble: AnyEnsemble, field: Field, method: str, channel: Channel) -> None:
-    require_no_misses(channel, "placing labels")
+    channel._require_sets("placing labels")
     if method != "qc" or ensemble.label_shares is None:
         raise InputError(
             "a channel serves to place the labels of circulants, so it needs --method qc and --label-shares"

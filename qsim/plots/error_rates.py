@@ -10,17 +10,18 @@ from matplotlib.figure import Figure, SubFigure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from qsim.decoders.base import Decoder
+from qsim.decoders.table import DECODERS
 from qsim.floors.floor import Floor
-from qsim.model.channel import Channel, MeasuredChannel
+from qsim.model.channel import Channel
 from qsim.model.code import Code
-from qsim.model.decoders import DECODERS, Decoder, MaximumLikelihood
 from qsim.plots.canvas import COLOURS, MARKERS, NEUTRAL, PAGE_WIDTH, Legend, drawing, grouped, plain, plain_lines
 from qsim.plots.counts import BAND, NO_ERRORS, RANGE_NOTE, draw_counts, has_eps_without_errors
 from qsim.plots.estimates import draw_estimates
 from qsim.plots.predictions import draw_measured_eps, draw_theory
 from qsim.plots.waterfalls import draw_limits, draw_waterfalls
 from qsim.reports.loading import points_of
-from qsim.results.points import Point, decoder_of
+from qsim.results.points import Point
 from qsim.support.errors import InputError, log
 from qsim.support.files import PathLike
 from qsim.support.waiting import waiting_for
@@ -126,7 +127,7 @@ def _family(code: Code) -> str:
 
 
 def _decoder(point: Measured) -> Decoder:
-    return DECODERS[point.decoder](budget=point.budget) if isinstance(point, Floor) else decoder_of(point)
+    return DECODERS[point.decoder](**point.settings)
 
 
 def _row_height(curves: list[list[Measured]]) -> float:
@@ -153,28 +154,27 @@ def _draw_channel(row: SubFigure, channel: Channel, curves: list[list[Measured]]
     _finish_axes(frames, "frame error rate", channel)
     _finish_axes(symbols, "symbol error rate", channel)
     codes = [curve[0].code for curve in curves]
+    decoders = [_decoder(curve[0]) for curve in curves]
     if extras.waterfalls:
-        at_fixed_point = {k: code for k, code in enumerate(codes) if _decoder(curves[k][0]).ends_on_cores}
+        at_fixed_point = {k: code for k, code in enumerate(codes) if decoders[k].follows_scaling_law}
         legend += draw_waterfalls(frames, channel, at_fixed_point)
     if extras.limits and channel.misses:
         log.warning("the limits at a finite length are for channels without misses, so they are left out")
     elif extras.limits:
         legend += draw_limits(frames, channel, codes)
     if extras.theory:
-        decoders = enumerate(_decoder(curve[0]) for curve in curves)
-        iterative = {k: each.name for k, each in decoders if not isinstance(each, MaximumLikelihood)}
-        legend += draw_theory(frames, symbols, channel, codes, iterative)
-    if isinstance(channel, MeasuredChannel):
-        legend += draw_measured_eps(frames, symbols, channel)
+        legend += draw_theory(frames, symbols, channel, codes, decoders)
+    if channel._own_eps is not None:
+        legend += draw_measured_eps(frames, symbols, channel._own_eps)
     handles, texts = zip(*legend, strict=True)
     row.legend(handles, texts, loc="outside lower center", ncols=3 if max(map(len, texts)) <= _SHORT_LABEL else 2)
 
 
 def _rivals(curve: list[Measured], curves: list[list[Measured]]) -> list[Point]:
-    """The counts of the same codes under set passing, which maximum likelihood goes on from."""
-    codes = {each.code for each in curve}
-    by_sets = (other for other in curves if _decoder(other[0]).ends_on_cores and {each.code for each in other} == codes)
-    return [each for each in next(by_sets, []) if isinstance(each, Point)]
+    """The counts of the same codes under the decoder that this one goes on from."""
+    wanted = _decoder(curve[0]).first_stage, {each.code for each in curve}
+    rivals = (other for other in curves if (_decoder(other[0]).plain, {each.code for each in other}) == wanted)
+    return [each for each in next(rivals, []) if isinstance(each, Point)]
 
 
 def _draw_curve(
@@ -205,6 +205,6 @@ def _finish_axes(axes: Axes, name: str, channel: Channel) -> None:
 
 def _label(curve: list[Measured], names_decoder: bool) -> str:
     codes, decoder = len({point.code for point in curve}), _decoder(curve[0])
-    usual = "set passing" * (names_decoder and decoder.name == "sets")
+    usual = decoder.title * (names_decoder and decoder.title not in decoder.description)
     parts = _family(curve[0].code), f"{codes} codes" * (codes > 1), usual, decoder.description
     return plain_lines(", ".join(filter(None, parts)), _LABEL_WIDTH)

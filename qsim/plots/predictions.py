@@ -6,27 +6,26 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from qsim.model.channel import Channel, MeasuredChannel
+from qsim.decoders.base import Decoder
+from qsim.model.channel import Channel
 from qsim.model.code import Code
-from qsim.model.decoders import BeliefPropagation
 from qsim.model.protograph import AnyEnsemble, Protograph
 from qsim.plots.canvas import COLOURS, Legend, plain
 from qsim.support.errors import log
 from qsim.theory.evolution.residual import residual_errors
-from qsim.theory.evolution.structure import drawn_from, ensemble_of, rate_of, redundancy_note, why_no_prediction
+from qsim.theory.evolution.structure import drawn_from, rate_of, redundancy_note
+from qsim.theory.evolution.theories import theory_of, why_no_prediction
 
 _MARGIN = 0.03  # of the axis, beside a line that would otherwise lie on its edge
 _NEAR = 0.5  # of the axis
 _NAME_WIDTH = 40  # characters of a code's name in a legend
 
 
-def draw_theory(frames: Axes, symbols: Axes, channel: Channel, codes: list[Code], iterative: dict[int, str]) -> Legend:
-    """`codes` has one code of each curve, in the order of the colours.
-
-    `iterative` has the decoder of each curve that density evolution describes, under the curve's number.
-    """
+def draw_theory(frames: Axes, symbols: Axes, channel: Channel, codes: list[Code], decoders: list[Decoder]) -> Legend:
+    """`codes` has one code of each curve, in the order of the colours, and `decoders` its decoder."""
     legend: Legend = []
-    curves_of: dict[tuple[AnyEnsemble, int, str], list[int]] = defaultdict(list)
+    iterative = {k: theory_of(each).decoder for k, each in enumerate(decoders) if each.parts.theory}
+    curves_of: dict[tuple[AnyEnsemble, int, Decoder], list[int]] = defaultdict(list)
     for k, decoder in iterative.items():
         code = codes[k]
         if not drawn_from(code) and (note := redundancy_note(code)):
@@ -35,7 +34,7 @@ def draw_theory(frames: Axes, symbols: Axes, channel: Channel, codes: list[Code]
             log.warning(f"no threshold is drawn for {code.name}, since {reason}")
             legend.append((Line2D([], [], ls=""), f"no threshold for {plain(code.name[:_NAME_WIDTH])}:\n{reason}"))
         else:
-            curves_of[ensemble_of(code, channel, decoder), code.field.poly, decoder].append(k)
+            curves_of[theory_of(decoder).ensemble_of(code, channel), code.field.poly, decoder].append(k)
     predictions = [residual_errors(ensemble, channel, poly, decoder) for ensemble, poly, decoder in curves_of]
     rates = [rate_of(drawn_from(code) or code) for code in codes]
     limits = {round(rate, 3): channel.capacity_limit(rate) for rate in rates}
@@ -43,7 +42,7 @@ def draw_theory(frames: Axes, symbols: Axes, channel: Channel, codes: list[Code]
     for prediction, ((ensemble, _, decoder), curves) in zip(predictions, curves_of.items(), strict=True):
         colour = "black" if len(curves) == len(iterative) else COLOURS[curves[0] % len(COLOURS)]
         line = _vertical(frames, symbols, prediction.threshold, color=colour, ls="--", lw=0.9)
-        of_decoder = ", belief propagation" if decoder == BeliefPropagation.name else ""
+        of_decoder = f", {decoder.title}" if decoder.description else ""
         value = "at least " * prediction.is_lower_bound + f"{prediction.threshold:.4f}"
         legend.append((line, f"{_threshold_name(codes[curves[0]], ensemble)} {value}{of_decoder}"))
         symbols.plot(prediction.eps, prediction.ser, color=colour, lw=0.9, scalex=False, scaley=False, zorder=1.5)
@@ -55,14 +54,14 @@ def draw_theory(frames: Axes, symbols: Axes, channel: Channel, codes: list[Code]
     return legend
 
 
-def draw_measured_eps(frames: Axes, symbols: Axes, channel: MeasuredChannel) -> Legend:
+def draw_measured_eps(frames: Axes, symbols: Axes, eps: float) -> Legend:
     """Where the cell is today, if that is near the curves."""
     left, right = frames.get_xlim()
-    if max(left - channel.eps, channel.eps - right) > _NEAR * (right - left):
+    if max(left - eps, eps - right) > _NEAR * (right - left):
         return []
-    _widen_to(frames, [channel.eps])
-    line = _vertical(frames, symbols, channel.eps, color="0.85", lw=4, zorder=0.5)
-    return [(line, f"the cell as measured, {channel.eps:.4f}")]
+    _widen_to(frames, [eps])
+    line = _vertical(frames, symbols, eps, color="0.85", lw=4, zorder=0.5)
+    return [(line, f"the cell as measured, {eps:.4f}")]
 
 
 def _widen_to(axes: Axes, marks: list[float]) -> None:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from qsim.model.decoders import BeliefPropagation
+from qsim.decoders.table import DECODERS
 from qsim.plots.canvas import COLOURS, drawing, grouped, plain_lines
 from qsim.support.errors import InputError
 from qsim.support.files import PathLike
@@ -72,8 +72,7 @@ def _title(found: Threshold) -> str:
     channel = found.channel
     parts = [str(found.ensemble), channel.kind.replace("qpec", "QPEC"), f"q = {channel.q}"]
     parts += [f"misses {channel.misses:.3g}"] * bool(channel.misses)
-    parts += ["belief propagation"] * (found.decoder == BeliefPropagation.name)
-    return ", ".join(parts)
+    return ", ".join(filter(None, [*parts, DECODERS[found.decoder]().description]))
 
 
 def _draw_panel(axes: Axes, title: str, found: list[Threshold]) -> dict[str, Any]:

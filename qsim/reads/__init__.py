@@ -1,1 +1,1 @@
-"""Reading a tester's table of observed reads."""
+"""A tester's tables, of observed reads or of raw measurements, and the channel that the reads make."""

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qsim.reads.cells import counts_in, one_level
+from qsim.reads.entries import counts_in, one_level
 from qsim.reads.layout import TOTAL, has_digit, has_header, refuse_fault
 from qsim.reads.observed import Read
 from qsim.support.errors import InputError, log
-from qsim.tables.sheet import Row, Sheet
+from qsim.tables.sheet import Row, Sheet, the_table
 
 SIDES = ("rows", "columns")
 _NUMBER = re.compile(r"[-+]?\d[\d.,'\u2019]*(e[-+]?\d+)? ?%?", re.IGNORECASE)
@@ -99,12 +99,7 @@ def confusion_matrix_in(sheets: list[Sheet]) -> ConfusionMatrix | None:
     """`sheets` are those of a workbook, or the ways to split a text. None if it has the header of a list of reads."""
     if any(map(has_header, sheets)):
         return None
-    found = [matrix for matrix in map(_matrix_in, sheets) if matrix]
-    found = [matrix for matrix in found if not matrix.sheet.is_hidden] or found
-    if len(found) > 1 and found[0].sheet.name:
-        names = ", ".join(repr(matrix.sheet.name) for matrix in found)
-        raise InputError(f"several of its sheets could be the table ({names}); save the right one alone")
-    return found[0] if found else None
+    return the_table((sheet, _matrix_in(sheet)) for sheet in sheets)
 
 
 def _matrix_in(sheet: Sheet) -> ConfusionMatrix | None:

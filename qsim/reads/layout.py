@@ -4,9 +4,9 @@ import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from qsim.reads.cells import candidate_levels, one_level
+from qsim.reads.entries import candidate_levels, one_level
 from qsim.support.errors import InputError
-from qsim.tables.sheet import Row, Sheet
+from qsim.tables.sheet import Row, Sheet, the_table
 
 _HEADS = (
     re.compile(r"((stored|written|programmed) ?)?levels?"),
@@ -34,28 +34,18 @@ class _Layout:
     columns: list[int]  # of the level, the candidates and the count
 
 
-def chosen_splitting(splittings: list[Sheet]) -> Sheet:
-    """The header tells the delimiter. Without one, it is the one that gives the most reads, or else the most cells."""
-    if headed := [sheet for sheet in splittings if has_header(sheet)]:
-        return headed[0]
+def chosen_sheet(sheets: list[Sheet]) -> Sheet:
+    """The one with a header. Without one, it is the one that gives the most reads, or else the most cells."""
+    if sheets and sheets[0].name is not None:
+        tables = [sheet for sheet in sheets if has_header(sheet) or _is_mostly_reads(sheet)]
+        return the_table((sheet, sheet) for sheet in tables or sheets if sheet.rows) or Sheet([])
 
     def fit(sheet: Sheet) -> tuple[int, int]:
         filled = [row.filled for row in sheet.rows[:_TELLING_ROWS]]
         reads = sum(map(_is_read, filled))
         return reads, 0 if reads else sum(len(cells) > 2 for cells in filled)
 
-    return max(splittings, key=fit)
-
-
-def chosen_sheet(sheets: list[Sheet]) -> Sheet:
-    """The one that holds reads. Hidden sheets come last."""
-    tables = [sheet for sheet in sheets if has_header(sheet) or _is_mostly_reads(sheet)]
-    likely = tables or [sheet for sheet in sheets if sheet.rows]
-    likely = [sheet for sheet in likely if not sheet.is_hidden] or likely
-    if len(likely) > 1:
-        names = ", ".join(repr(sheet.name) for sheet in likely)
-        raise InputError(f"several of its sheets could be the table ({names}); save the right one alone")
-    return likely[0] if likely else Sheet([])
+    return the_table((sheet, sheet) for sheet in sheets if has_header(sheet)) or max(sheets, key=fit, default=Sheet([]))
 
 
 def reads_in(sheet: Sheet) -> tuple[list[ReadCells], list[str]]:

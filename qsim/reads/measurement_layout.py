@@ -8,7 +8,7 @@ from qsim.reads.column_choice import NUMBERING, places_named
 from qsim.reads.layout import TOTAL, plain_name, refuse_fault
 from qsim.reads.level_names import levels_in_header
 from qsim.support.errors import InputError
-from qsim.tables.sheet import Row, Sheet
+from qsim.tables.sheet import Row, Sheet, the_table
 
 _NAMES = {
     "level": re.compile(r"((stored|written|programmed|target) ?)?(level|state)s?"),
@@ -80,18 +80,14 @@ class Layout:
 
 def layout_of(sheets: list[Sheet], names: Sequence[str] | None) -> Layout:
     """`sheets` are those of a workbook, or the ways to split a text. `names` are those of the columns to take."""
-    found = [layout for sheet in sheets if (layout := _headed(sheet, names))]
+    found = the_table((sheet, _headed(sheet, names)) for sheet in sheets)
     if not found and names:
         raise InputError(f"no line of it names the columns {', '.join(map(repr, names))}; correct --columns")
-    found = found or [layout for sheet in sheets if (layout := _with_a_column_a_level(sheet))]
-    found = found or [layout for sheet in sheets if (layout := _without_header(sheet))]
-    found = [layout for layout in found if not layout.sheet.is_hidden] or found
+    found = found or the_table((sheet, _with_a_column_a_level(sheet)) for sheet in sheets)
+    found = found or the_table((sheet, _without_header(sheet)) for sheet in sheets)
     if not found:
         raise InputError(f"it shows no measurements; {_REMEDY}")
-    if len(found) > 1 and found[0].sheet.name:
-        listed = ", ".join(repr(layout.sheet.name) for layout in found)
-        raise InputError(f"several of its sheets could be the table ({listed}); save the right one alone")
-    layout = replace(found[0], units=_row_of_units(found[0]))
+    layout = replace(found, units=_row_of_units(found))
     _require_one_unit(layout)
     return layout
 

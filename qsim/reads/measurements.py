@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qsim.reads.bulk import Block, floats_in, plain_blocks
-from qsim.reads.cells import counts_in
 from qsim.reads.column_choice import ColumnChoice, column_named, is_among, refuse_if_telling, some_of
+from qsim.reads.entries import counts_in
 from qsim.reads.layout import has_digit
 from qsim.reads.measurement_layout import NO_VALUE, Layout, layout_of
 from qsim.reads.table import is_binary, sheets_of

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from qsim.reads.cells import candidate_levels, counts_in, has_decimal_commas, one_level
 from qsim.reads.confusion import confusion_matrix_in
-from qsim.reads.layout import ReadCells, chosen_sheet, chosen_splitting, reads_in
+from qsim.reads.entries import candidate_levels, counts_in, has_decimal_commas, one_level
+from qsim.reads.layout import ReadCells, chosen_sheet, reads_in
 from qsim.reads.observed import Read, checked_read
 from qsim.support.errors import InputError, note_unused
 from qsim.support.files import PathLike, decode_text, read_bytes
@@ -26,7 +26,7 @@ def reads_of_file(path: PathLike, q: int, stored: str | None = None) -> list[Rea
     else:
         if stored is not None:
             raise InputError("--stored is for a square confusion matrix, and this is none; leave it out")
-        sheet = chosen_splitting(sheets) if sheets and sheets[0].name is None else chosen_sheet(sheets)
+        sheet = chosen_sheet(sheets)
         rows, unused = reads_in(sheet)
         if not rows:
             raise InputError(

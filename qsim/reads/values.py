@@ -2,7 +2,7 @@
 
 import re
 
-from qsim.reads.cells import ONE_MARK, number_in
+from qsim.reads.entries import ONE_MARK, number_in
 from qsim.support.errors import InputError
 
 Cells = list[tuple[int, str]]  # each text with its line

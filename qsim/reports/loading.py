@@ -88,6 +88,6 @@ def _measured(store: Store) -> list[Point | Floor]:
     points = pooled(store.records.values())
     if not store.floors:
         return [*points]
-    from qsim.floors.combining.rows import floors_of  # reading a sweep's results should not wait for Numba
+    from qsim.floors.rows import floors_of  # reading a sweep's results should not wait for Numba
 
     return [*points, *floors_of(store.floors.values(), points)]

@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 
+from qsim.decoders.table import flags_of
 from qsim.floors.floor import Floor
-from qsim.model.channel.text import channel_digest, channel_keys
 from qsim.reports.loading import points_of
+from qsim.results.channels import channel_digest, channel_keys
 from qsim.results.points import Point
 from qsim.support.files import PathLike
 
@@ -43,6 +44,11 @@ def _names(point: Point | Floor) -> dict[str, object]:
     return {"code": code.name, "n": code.n, "m": code.m, **channel_keys(point.channel), "eps": point.eps}
 
 
+def _own_settings(point: Point | Floor) -> dict[str, object]:
+    """Every row has those of every decoder, so that all have the same keys."""
+    return {flag.name: point.settings.get(flag.name) for flag in flags_of()}
+
+
 def _point_row(point: Point) -> dict[str, object]:
     (fer_low, fer_high), (ser_low, ser_high) = point.fer_interval, point.ser_interval
     return {
@@ -68,6 +74,7 @@ def _point_row(point: Point) -> dict[str, object]:
         "channel_id": channel_digest(point.channel),
         "misses": point.channel.misses,
         "undetected": point.undetected,
+        **_own_settings(point),
     }
 
 
@@ -101,4 +108,5 @@ def _floor_row(floor: Floor) -> dict[str, object]:
         "undecided": count.undecided if count and floor.budget else None,
         "words_tried": floor.words_tried,
         "words_to": floor.words_to,
+        **_own_settings(floor),
     }

@@ -3,15 +3,14 @@
 import dataclasses
 import json
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
 
 import h5py
 import numpy as np
 from numpy.lib.recfunctions import require_fields
 
-from qsim.model.channel.text import channel_from_json, channel_to_json
 from qsim.model.code import Code
-from qsim.model.decoders import DECODERS
+from qsim.results.channels import channel_from_json, channel_to_json
+from qsim.results.decoders import decoder_cells, decoder_in, rows_of
 from qsim.results.floor_record import ENTRY, RATE, FloorRecord, SearchPlace, SplittingRun
 from qsim.results.record import Record
 
@@ -19,15 +18,8 @@ _TEXT = h5py.string_dtype()
 _CURVE = np.dtype([
     ("code", _TEXT), ("channel", _TEXT), ("seed", "<u8"), ("targets", _TEXT), ("searches", "<u8"),
     ("search_seconds", "<f8"), ("combed", _TEXT), ("qsim_version", _TEXT), ("decoder", _TEXT), ("budget", "<u8"),
-    ("word_searches", "<u8"), ("words_tried", "<u8"), ("words_to", "<u8"),
+    ("word_searches", "<u8"), ("words_tried", "<u8"), ("words_to", "<u8"), ("settings", _TEXT),
 ])  # fmt: skip
-_BEFORE_FORMAT_4: dict[str, Any] = {
-    "decoder": b"sets",
-    "budget": 0,
-    "word_searches": 0,
-    "words_tried": 0,
-    "words_to": 0,
-}
 _CORE = np.dtype([("entries", "<u4"), ("found", "<f8"), ("hits", "<u4")])
 _RUN = np.dtype([("number", "<u8"), ("frames", "<u8"), ("seconds", "<f8"), ("levels", "<u8")])
 
@@ -54,8 +46,7 @@ def _curve_row(floor: FloorRecord) -> tuple[object, ...]:
         "search_seconds": floor.search_seconds,
         "combed": json.dumps(floor.search_places),
         "qsim_version": floor.version,
-        "decoder": floor.decoder.name,
-        "budget": floor.decoder.budget or 0,
+        **decoder_cells(floor.decoder),
         "word_searches": floor.word_jobs,
         "words_tried": floor.words_tried,
         "words_to": floor.words_to,
@@ -65,14 +56,12 @@ def _curve_row(floor: FloorRecord) -> tuple[object, ...]:
 
 def read_floors(group: h5py.Group, code_of: Callable[[str], Code], counts: list[Record]) -> Iterator[FloorRecord]:
     """`counts` are the records of plain counting, of all the curves."""
-    table = group["curves"][()]
-    for k, cells in enumerate(table.tolist()):
-        row = _BEFORE_FORMAT_4 | dict(zip(table.dtype.names, cells, strict=True))
-        code = code_of(row["code"].decode())
+    for k, row in enumerate(rows_of(group["curves"])):
+        code = code_of(row["code"])
         cores, hits = _read_cores(group[str(k)], code)
         floor = FloorRecord(
             code=code,
-            channel=channel_from_json(row["channel"].decode()),
+            channel=channel_from_json(row["channel"]),
             seed=row["seed"],
             targets=tuple(json.loads(row["targets"])),
             cores=cores,
@@ -81,11 +70,11 @@ def read_floors(group: h5py.Group, code_of: Callable[[str], Code], counts: list[
             search_seconds=row["search_seconds"],
             search_places={int(excess): SearchPlace(*place) for excess, place in json.loads(row["combed"]).items()},
             runs=_read_runs(group[str(k)]),
-            version=row["qsim_version"].decode(),
-            decoder=DECODERS[row["decoder"].decode()](budget=row["budget"] or None),
-            word_jobs=row["word_searches"],
-            words_tried=row["words_tried"],
-            words_to=row["words_to"],
+            version=row["qsim_version"],
+            decoder=decoder_in(row),
+            word_jobs=row.get("word_searches", 0),  # from format 4 on
+            words_tried=row.get("words_tried", 0),
+            words_to=row.get("words_to", 0),
         )
         yield dataclasses.replace(floor, counts={each.task.eps: each for each in counts if floor.is_curve_of(each)})
 

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from qsim.decoders.base import Decoder
+from qsim.decoders.set_passing import SET_PASSING
 from qsim.model.channel import Channel
 from qsim.model.code import Code
-from qsim.model.decoders import SET_PASSING, Decoder
 from qsim.results.record import Record
 from qsim.version import VERSION
 

@@ -12,13 +12,13 @@ import h5py
 import numpy as np
 
 from qsim.model.channel.base import has_only_subspaces
-from qsim.model.channel.text import channel_from_json, channel_to_json
 from qsim.model.code import Code
-from qsim.model.decoders import DECODERS, Decoder
 from qsim.model.ensemble import Ensemble
 from qsim.model.field import Field
 from qsim.model.protograph import AnyEnsemble, Protograph
 from qsim.results.additions import replace_table
+from qsim.results.channels import channel_from_json, channel_to_json
+from qsim.results.decoders import decoder_cells, decoder_in, rows_of
 from qsim.results.floor_layout import floor_tables, read_floors
 from qsim.results.floor_record import FloorRecord
 from qsim.results.record import Record
@@ -27,7 +27,7 @@ from qsim.results.task import Task
 from qsim.support.errors import InputError
 from qsim.version import VERSION
 
-FORMAT, FORMAT_VERSION = "qsim-results", 4
+FORMAT, FORMAT_VERSION = "qsim-results", 5
 _FLOORS = "qsim-floors"
 
 _TEXT = h5py.string_dtype()
@@ -36,7 +36,7 @@ _POINT = np.dtype([
     ("iterations", "<u8"), ("kernel", _TEXT), ("seed", "<u8"), ("max_errors", "<u8"), ("max_frames", "<u8"),
     ("batches", "<u8"), ("frames", "<u8"), ("frame_errors", "<u8"), ("symbol_errors", "<u8"), ("seconds", "<f8"),
     ("qsim_version", _TEXT), ("budget", "<u8"), ("undecided", "<u8"), ("inexact", "<u8"), ("decoder", _TEXT),
-    ("undetected", "<u8"),
+    ("undetected", "<u8"), ("settings", _TEXT),
 ])  # fmt: skip
 _BIN = np.dtype([("point", "<u4"), ("value", "<u4"), ("frames", "<u8")])
 _CODE_ARRAYS = ("row_start", "columns", "labels", "punctured")
@@ -103,11 +103,8 @@ def _read_points(file: h5py.Group, code_of: Callable[[str], Code]) -> list[Recor
     for name in _HISTOGRAMS:
         for k, value, frames in file[f"histograms/{name}"][()].tolist():
             histograms[k, name][value] = frames
-    table = file["points"][()]
     records = []
-    for k, values in enumerate(table.tolist()):
-        cells = (value.decode() if isinstance(value, bytes) else value for value in values)
-        row: dict[str, Any] = dict(zip(table.dtype.names, cells, strict=True))
+    for k, row in enumerate(rows_of(file["points"])):
         tally = Tally(
             frames=row["frames"],
             unresolved=histograms[k, "unresolved"],
@@ -140,7 +137,7 @@ def _read_failures(file: h5py.Group, point: int) -> tuple[np.ndarray, ...]:
 
 def _record(row: dict[str, Any], code: Code, tally: Tally) -> Record:
     return Record(
-        task=Task(code, channel_from_json(row["channel"]), row["eps"], _decoder(row)),
+        task=Task(code, channel_from_json(row["channel"]), row["eps"], decoder_in(row)),
         seed=row["seed"],
         kernel=row["kernel"],
         max_errors=row["max_errors"],
@@ -151,13 +148,6 @@ def _record(row: dict[str, Any], code: Code, tally: Tally) -> Record:
     )
 
 
-def _decoder(row: dict[str, Any]) -> Decoder:
-    """Before format 4, only a budget tells that the decoder was not set passing."""
-    budget = row.get("budget") or None
-    name = row.get("decoder", "ml" if budget else "sets")
-    return DECODERS[name](row["schedule"], row["iterations"] or None, budget)
-
-
 def _point_row(record: Record) -> tuple[Any, ...]:
     task, tally = record.task, record.tally
     cells = {
@@ -166,8 +156,7 @@ def _point_row(record: Record) -> tuple[Any, ...]:
         "q": task.code.q,
         "channel": channel_to_json(task.channel),
         "eps": task.eps,
-        "schedule": task.decoder.schedule,
-        "iterations": task.decoder.iterations or 0,
+        **decoder_cells(task.decoder),
         "kernel": record.kernel,
         "seed": record.seed,
         "max_errors": record.max_errors,
@@ -178,8 +167,6 @@ def _point_row(record: Record) -> tuple[Any, ...]:
         "symbol_errors": tally.symbol_errors,
         "seconds": tally.seconds,
         "qsim_version": record.version,
-        "decoder": task.decoder.name,
-        "budget": task.decoder.budget or 0,
         "undecided": tally.undecided,
         "inexact": tally.inexact,
         "undetected": tally.undetected,

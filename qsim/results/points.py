@@ -6,13 +6,15 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from qsim.decoders.base import Decoder
+from qsim.decoders.table import DECODERS
 from qsim.model.channel import Channel
 from qsim.model.code import Code
-from qsim.model.decoders import DECODERS, Decoder
 from qsim.model.masks import unpack
 from qsim.results.intervals import clopper_pearson, symbol_interval
 from qsim.results.record import Record, target_met
@@ -53,6 +55,8 @@ class Point:
     decoder : {"sets", "ml", "bp"}
     undetected : int
         The frame errors in which belief propagation ended at a wrong codeword.
+    settings : dict
+        All those of the decoder, by their names.
 
     Examples
     --------
@@ -80,6 +84,7 @@ class Point:
     inexact: int = 0
     decoder: str = "sets"
     undetected: int = 0
+    settings: dict[str, Any] = field(default_factory=dict, repr=False)
 
     @property
     def fer(self) -> float:
@@ -129,7 +134,7 @@ class Point:
 
 def decoder_of(point: Point) -> Decoder:
     """As one value, which the public attributes are parts of."""
-    return DECODERS[point.decoder](point.schedule, point.iterations, point.budget)
+    return DECODERS[point.decoder](**{"schedule": point.schedule, "iterations": point.iterations, **point.settings})
 
 
 def certain_histogram(point: Point) -> dict[int, int]:
@@ -176,7 +181,8 @@ def _point(records: list[Record]) -> Point:
         unresolved_histogram=dict(sorted(tally.unresolved.items())),
         iteration_histogram=dict(sorted(tally.iterations.items())),
         _failures=tally.failures,
-        budget=task.decoder.budget,
+        budget=task.decoder.settings.get("budget"),
+        settings=task.decoder.settings,
         decoder=task.decoder.name,
         undecided=tally.undecided,
         inexact=tally.inexact,

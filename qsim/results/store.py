@@ -9,9 +9,9 @@ from typing import Any
 
 import h5py
 
+from qsim.decoders.base import Decoder
 from qsim.model.channel import Channel
 from qsim.model.code import Code
-from qsim.model.decoders import Decoder
 from qsim.results.additions import contents, require_unreferenced
 from qsim.results.floor_record import FloorRecord
 from qsim.results.layout import FORMAT, AnyRecord, read_records, tables, write_records

@@ -6,10 +6,11 @@ import functools
 import hashlib
 from dataclasses import dataclass, replace
 
+from qsim.decoders.base import Decoder
+from qsim.decoders.set_passing import SET_PASSING
 from qsim.model.channel import Channel
-from qsim.model.channel.text import channel_to_json
 from qsim.model.code import Code
-from qsim.model.decoders import SET_PASSING, Decoder
+from qsim.results.channels import channel_to_json
 
 
 @dataclass(frozen=True)

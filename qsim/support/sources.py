@@ -31,6 +31,11 @@ class Sources:
         """Whether the files are still the same, so that every module that was imported since has this text."""
         return bool(self._texts) and self._read() == self._texts
 
+    def exported_by(self, module: str) -> dict[str, str]:
+        """The names that a module imports as themselves, which marks them as public, each with its own module."""
+        found = re.findall(r"from (\S+) import (\w+) as \2\b", self._texts[module].decode())
+        return {name: source for source, name in found}
+
     def package_digest(self) -> str:
         """Of all the package's modules."""
         return self._digest(self._texts)
@@ -46,9 +51,8 @@ class Sources:
             found.add(module)
             for source, names in _IMPORT.findall(self._texts[module]):
                 waiting.append(source.decode())
-                waiting += [
-                    (source + b"." + name).decode() for name in re.findall(rb"\w+", names)
-                ]  # it may be a module
+                # A name may be a module.
+                waiting += [(source + b"." + name).decode() for name in re.findall(rb"\w+", names)]
         return self._digest(found)
 
     def _digest(self, modules: Iterable[str]) -> str:

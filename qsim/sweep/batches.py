@@ -8,7 +8,7 @@ import numpy as np
 from qsim.results.tally import Tally
 from qsim.results.task import Task
 from qsim.support import clock
-from qsim.sweep.engines.choice import engine_for
+from qsim.sweep.engines.base import engine_for
 
 
 class Batches(NamedTuple):

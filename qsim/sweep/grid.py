@@ -2,18 +2,20 @@
 
 import math
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qsim.model.channel import Channel, MeasuredChannel
+from qsim.decoders.base import Decoder
+from qsim.decoders.table import checked_decoder
+from qsim.model.channel import Channel
 from qsim.model.channel.base import checked_eps
 from qsim.model.code import Code
-from qsim.model.decoders import Decoder
 from qsim.results.task import Task
 from qsim.support.errors import InputError, probability
 from qsim.support.waiting import waiting_for
-from qsim.sweep.engines.choice import engine_type
+from qsim.sweep.engines.base import engine_type
 
 MAX_POINTS = 100_000
 _MOST_STEPS = 12
@@ -32,6 +34,15 @@ def pairs_of(codes: Code | Iterable[Code], channels: Channel | Iterable[Channel]
     return [(code, channel) for code in codes for channel in channels if channel.q == code.q]
 
 
+def decoder_for(pairs: list[tuple[Code, Channel]], name: str | None, **settings: Any) -> Decoder:
+    """One for all the pairs. If any channel needs a soft decoder, that is the default."""
+    hardest = max((channel for _, channel in pairs), key=lambda channel: channel._needs_soft_decoder)
+    decoder = checked_decoder(name, hardest, **settings)
+    for code, _ in pairs:
+        engine_type(decoder).check_code(code)
+    return decoder
+
+
 def grid_tasks(
     pairs: list[tuple[Code, Channel]],
     eps: ArrayLike | None,
@@ -43,8 +54,7 @@ def grid_tasks(
     given = None if eps is None else sorted({float(f"{probability('eps', each):.12g}") for each in np.ravel(eps)})
     if given is not None and not 0 < len(pairs) * len(given) <= MAX_POINTS:
         raise InputError(f"a sweep has from 1 to {MAX_POINTS:,} points, not {len(pairs) * len(given):,}")
-    for code, channel in pairs:
-        engine_type(decoder).check_size(code)
+    for _, channel in pairs:
         if given and given[-1] > engine_type(decoder).largest_eps(channel):
             checked_eps(channel, given[-1])  # which says why
     return [
@@ -57,9 +67,9 @@ def grid_tasks(
 @waiting_for("locating the waterfall by density evolution, since no eps was given")
 def _default_eps(code: Code, channel: Channel, decoder: Decoder, widths_below: int) -> list[float]:
     """About ten round values across the waterfall; or the measured one."""
-    if isinstance(channel, MeasuredChannel):
-        return [float(f"{channel.eps:.12g}")]
-    centre, width = engine_type(decoder).waterfall(code, channel)
+    if channel._own_eps is not None:
+        return [float(f"{channel._own_eps:.12g}")]
+    centre, width = engine_type(decoder).waterfall(code, channel, decoder)
     return _round_values(max(centre - widths_below * width, centre / 4), min(centre + width, 1))
 
 

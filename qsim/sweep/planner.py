@@ -8,8 +8,7 @@ from collections.abc import Iterable
 from qsim.results.record import Record
 from qsim.results.tally import Tally
 from qsim.sweep.batches import Batches
-from qsim.sweep.engines.base import WarmUp
-from qsim.sweep.engines.choice import engine_for
+from qsim.sweep.engines.base import WarmUp, engine_for
 from qsim.version import VERSION
 
 _UNSTARTED, _NEEDED, _SPECULATIVE = range(3)  # the classes of priority

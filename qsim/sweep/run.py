@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from qsim.model.channel import Channel
 from qsim.model.code import Code
-from qsim.model.decoders import checked_decoder
 from qsim.results.points import Point, pooled
 from qsim.results.record import Record
 from qsim.results.store import Store, writing
@@ -19,8 +18,8 @@ from qsim.results.task import Task
 from qsim.running.loop import run_plan
 from qsim.support.errors import InputError, log, seed_number, time_limit, whole_number
 from qsim.support.files import PathLike
-from qsim.sweep.engines.choice import engine_for
-from qsim.sweep.grid import grid_tasks, pairs_of
+from qsim.sweep.engines.base import engine_for
+from qsim.sweep.grid import decoder_for, grid_tasks, pairs_of
 from qsim.sweep.planner import Planner
 
 SURVEY_FRAMES = 100_000
@@ -45,7 +44,7 @@ def run_sweep(
     client: Any = None,
     progress: bool = False,
     decoder: str | None = None,
-    budget: int | float | None = None,
+    **settings: float | None,
 ) -> list[Point]:
     """Count error rates: simulate each code on each channel of its field, at each eps.
 
@@ -82,9 +81,9 @@ def run_sweep(
     decoder : {"sets", "ml", "bp"}, optional
         "sets" is set passing, and the default. "ml" goes on where that stalls, and decodes a frame if just one codeword
         fits its sets. "bp" is belief propagation on probabilities, and the default if a channel has misses.
-    budget : int, optional
-        For "ml": the steps that the search may take on one frame, by default 1e7. A frame that needs more is an error,
-        and is counted as `undecided` too.
+    **settings : float
+        The decoder's own. For "ml", `budget` is the steps that the search may take on one frame, by default 1e7. A
+        frame that needs more is an error, and is counted as `undecided` too.
 
     Returns
     -------
@@ -99,8 +98,7 @@ def run_sweep(
     (1.0, 'errors')
     """
     pairs = pairs_of(codes, channels)
-    most_missing = max((channel for _, channel in pairs), key=lambda channel: channel.misses)
-    chosen = checked_decoder(decoder, most_missing, iterations, schedule, budget)
+    chosen = decoder_for(pairs, decoder, iterations=iterations, schedule=schedule, **settings)
     seed = seed_number(seed)
     keep = whole_number("the number of failures to keep", keep_failures, 0)
     max_errors = whole_number("the error limit", max_errors, 1, _MAX_COUNT)

@@ -8,10 +8,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from qsim.codes.construct import draw_code
+from qsim.decoders.base import Decoder
+from qsim.decoders.set_passing import SET_PASSING
 from qsim.kernels.tables import NO_LIMIT
-from qsim.model.channel import QPEC, Channel, MeasuredChannel
+from qsim.model.channel import QPEC, Channel
 from qsim.model.code import Code
-from qsim.model.decoders import checked_decoder, decoder_name
 from qsim.model.ensemble import Ensemble
 from qsim.model.field import Field
 from qsim.results.record import Record
@@ -22,9 +23,8 @@ from qsim.support import clock
 from qsim.support.errors import InputError, one_of
 from qsim.support.machine import compiler_target, thread_count
 from qsim.support.waiting import waiting_for
-from qsim.sweep.engines.base import FULL_SIZE
-from qsim.sweep.engines.choice import engine_for, engine_type
-from qsim.sweep.grid import grid_tasks, pairs_of
+from qsim.sweep.engines.base import FULL_SIZE, engine_for, engine_type
+from qsim.sweep.grid import decoder_for, grid_tasks, pairs_of
 from qsim.sweep.planner import Planner
 from qsim.theory.evolution.residual import waterfall_of
 
@@ -87,6 +87,7 @@ def bench(
     threads: int | None = 1,
     seconds: float = 1.0,
     decoder: str | None = None,
+    **settings: float | str | None,
 ) -> Speed:
     """Measure the decoder's speed on this machine.
 
@@ -104,6 +105,8 @@ def bench(
         About so long is measured, after compiling.
     decoder : {"sets", "ml", "bp"}, optional
         By default "sets", or "bp" on a channel with misses.
+    **settings : float or str
+        The decoder's, as for `run_sweep`.
 
     Returns
     -------
@@ -116,7 +119,8 @@ def bench(
     >>> qsim.bench(code, qsim.QPEC(2, 2), 0.3, seconds=0.01).frames_per_second > 0
     True
     """
-    (task,) = grid_tasks(pairs_of(code, channel), [eps], checked_decoder(decoder, channel))
+    pairs = pairs_of(code, channel)
+    (task,) = grid_tasks(pairs, [eps], decoder_for(pairs, decoder, **settings))
     if kernel is not None:
         one_of(f"the kernel for GF({code.q})", kernel, engine_type(task.decoder).kernels(code.q))
     engine = engine_for(task, kernel)
@@ -163,8 +167,6 @@ def standard_workloads(fields: list[int] | None) -> Iterator[tuple[Code, Channel
             yield code, channel, eps or typical_eps(code, channel)
 
 
-def typical_eps(code: Code, channel: Channel, decoder: str | None = None) -> float:
+def typical_eps(code: Code, channel: Channel, decoder: Decoder = SET_PASSING) -> float:
     """A point in the lower waterfall, where sweeps spend their time; or the measured one."""
-    if isinstance(channel, MeasuredChannel):
-        return channel.eps
-    return float(f"{_LOWER_WATERFALL * waterfall_of(code, channel, decoder_name(decoder, channel)):.3g}")
+    return channel._own_eps or float(f"{_LOWER_WATERFALL * waterfall_of(code, channel, decoder):.3g}")

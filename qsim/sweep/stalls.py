@@ -7,7 +7,7 @@ from qsim.results.record import Record
 from qsim.results.store import Store
 from qsim.results.task import Task
 from qsim.running.loop import run_plan
-from qsim.sweep.engines.choice import engine_for
+from qsim.sweep.engines.base import engine_for
 from qsim.sweep.planner import Planner
 
 _STALLED = 0.05  # a frame has stalled if it has this share of eps n symbol errors; fewer are the error floor

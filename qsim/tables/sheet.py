@@ -3,6 +3,9 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from typing import TypeVar
+
+from qsim.support.errors import InputError
 
 _KEPT_AS_TEXT = re.compile(r'^\'|^="(.*)"$')  # a spreadsheet's ways: behind an apostrophe, or as the formula ="..."
 
@@ -39,3 +42,19 @@ def tidied(rows: Iterable[Row]) -> list[Row]:
         replace(row, cells=[_KEPT_AS_TEXT.sub(r"\1", " ".join(cell.split())) for cell in row.cells]) for row in rows
     )
     return [row for row in plain if any(row.cells) or row.fault]
+
+
+Found = TypeVar("Found")
+
+
+def the_table(candidates: Iterable[tuple[Sheet, Found | None]]) -> Found | None:
+    """Of what a reader found in each sheet of a workbook, or in each way to split a text: the one that counts.
+
+    The first delimiter that gives a table is the text's. Hidden sheets come last, and two others are an ambiguity.
+    """
+    found = [(sheet, table) for sheet, table in candidates if table is not None]
+    found = [(sheet, table) for sheet, table in found if not sheet.is_hidden] or found
+    if len(found) > 1 and found[0][0].name:
+        names = ", ".join(repr(sheet.name) for sheet, _ in found)
+        raise InputError(f"several of its sheets could be the table ({names}); save the right one alone")
+    return found[0][1] if found else None

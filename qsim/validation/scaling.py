@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from qsim.codes.construct import degree_sequences, draw_code
+from qsim.decoders.table import checked_decoder
 from qsim.model.channel import Channel
 from qsim.model.code import Code
-from qsim.model.decoders import SET_PASSING, BeliefPropagation, Decoder, SetPassing, decoder_name
 from qsim.model.ensemble import Ensemble
 from qsim.model.field import Field
 from qsim.model.matrices import MAX_NODES
@@ -27,17 +27,16 @@ from qsim.results.intervals import student_factor
 from qsim.results.store import Store
 from qsim.results.task import Task
 from qsim.support.bisection import bracket
-from qsim.support.errors import InputError, one_of, seed_number, whole_number
+from qsim.support.errors import InputError, seed_number, whole_number
 from qsim.support.waiting import waiting_for
 from qsim.sweep.stalls import count_stalls
-from qsim.theory.evolution.belief_flow import highest_eps
+from qsim.theory.evolution.theories import Theory, theory_of
 from qsim.theory.evolution.thresholds import require_positive_rate
 from qsim.validation.sizes import FALSE_ALARM, graph_seed
 
 DEFAULT_LENGTHS = (3700, 11_100, 33_300)
 _GRAPHS = 6  # of each length; their scatter gives the interval
 _FRAMES = {"sliced": 512, "mask": 100, "float": 64}  # for one fraction: a first batch of either kernel, or a few
-_BELIEF_PASSES, _SHORTER_FOR_BELIEFS = 150, 0.3
 _FIRST_WIDTH = 0.6  # a guess at the waterfall's width, times sqrt(n)
 _BISECTED = 0.1  # of the spread of a frame's erasures: close enough to the centre to begin
 _ATTEMPTS = 12  # at a pair of points on the two slopes
@@ -95,6 +94,7 @@ def simulate_threshold(
     seed: int = 0,
     threads: int | None = None,
     decoder: str | None = None,
+    **settings: float | None,
 ) -> SimulatedThreshold:
     """Estimate a threshold without density evolution: find the waterfall at several lengths, and extrapolate.
 
@@ -112,6 +112,8 @@ def simulate_threshold(
         By default, the usable cores.
     decoder : {"sets", "bp"}, optional
         By default set passing, or belief propagation on a channel with misses.
+    **settings : float
+        The decoder's own, as for `run_sweep`.
 
     Returns
     -------
@@ -125,22 +127,10 @@ def simulate_threshold(
     True
     """
     require_positive_rate(ensemble)
-    chosen = converging_decoder(decoder, channel)
-    usual = [fitting_length(ensemble, usual_length(n, chosen)) for n in DEFAULT_LENGTHS]
-    scaling = Scaling(ensemble, channel, Field(channel.q, poly), chosen, seed_number(seed), threads)
+    theory = theory_of(checked_decoder(decoder, channel, **settings))
+    usual = [fitting_length(ensemble, round(n * theory.length_share)) for n in DEFAULT_LENGTHS]
+    scaling = Scaling(ensemble, channel, Field(channel.q, poly), theory, seed_number(seed), threads)
     return scaling.estimate(checked_lengths(ensemble, lengths or usual))
-
-
-def converging_decoder(name: str | None, channel: Channel) -> Decoder:
-    """With so many iterations that a frame which is on its way through the bottleneck gets there."""
-    if one_of("the decoder", decoder_name(name, channel), (SetPassing.name, BeliefPropagation.name)) == SetPassing.name:
-        return SET_PASSING
-    return BeliefPropagation(iterations=_BELIEF_PASSES)
-
-
-def usual_length(n: int, decoder: Decoder) -> int:
-    """Belief propagation is far slower, so its codes are shorter by default."""
-    return round(n * _SHORTER_FOR_BELIEFS) if isinstance(decoder, BeliefPropagation) else n
 
 
 def fitting_length(ensemble: AnyEnsemble, n: int) -> int:
@@ -166,13 +156,13 @@ class Scaling:
     """`store` collects every point that is simulated on the way."""
 
     def __init__(
-        self, ensemble: AnyEnsemble, channel: Channel, field: Field, decoder: Decoder, seed: int, threads: int | None
+        self, ensemble: AnyEnsemble, channel: Channel, field: Field, theory: Theory, seed: int, threads: int | None
     ) -> None:
         self._ensemble = ensemble
         self._channel = channel
         self._field = field
-        self._decoder = decoder
-        self._top = highest_eps(ensemble, channel) if isinstance(decoder, BeliefPropagation) else 1.0
+        self._decoder = theory.decoder
+        self._top = theory.highest_eps(ensemble, channel)
         self._seed = seed
         self._threads = threads
         self.store = Store(None)

@@ -8,16 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qsim.codes.construct import degree_sequences, draw_code
-from qsim.kernels.beliefs.decoder import message_ranks
-from qsim.kernels.evolution.messages import message_sizes
 from qsim.model.channel import Channel
 from qsim.model.field import Field
-from qsim.model.masks import mask_words
 from qsim.model.protograph import AnyEnsemble, Protograph
 from qsim.results.intervals import student_factor
 from qsim.support.machine import thread_count
-from qsim.theory.evolution.iteration import Evolution, evolve
-from qsim.theory.evolution.models import BELIEFS, build_flow
+from qsim.theory.evolution.iteration import evolve
+from qsim.theory.evolution.theories import Theory
 
 DIRECTIONS = ("to checks", "to symbols")
 FALSE_ALARM = 0.005  # the probability that one comparison rejects a true prediction
@@ -26,10 +23,8 @@ _FEWEST_EDGES = 50  # rarer sizes are too skewed for a t-test
 _CURVATURE = 5  # the allowance for a finite code's bias, over the variance between frames
 _MOST_ITERATIONS = 30  # in later ones, the frames have drifted apart in timing
 _COLLAPSE = 0.25  # the final collapse begins once only this share of the unresolved messages is left
-_SAMPLED_RUNS, _SAMPLED_EFFORT = 8, 5  # independent predictions, and their populations over the usual one
-_BELIEF_EFFORT = 2  # its usual population is larger, and its codes are shorter
+_SAMPLED_RUNS = 8  # independent predictions
 _EDGE_BYTES = 100  # of a code that is being made, beside its messages
-_BYTES_A_VALUE = 160  # of belief propagation, on each edge: its lanes, the beliefs, and the copies that are counted
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +56,7 @@ class SizeComparison:
 
 
 def compare_sizes(
+    theory: Theory,
     ensemble: AnyEnsemble,
     channel: Channel,
     field: Field,
@@ -72,7 +68,9 @@ def compare_sizes(
     seed: int,
     threads: int | None,
 ) -> SizeComparison:
-    runs = _predictions(ensemble, channel, field, model, eps, iterations or _MOST_ITERATIONS, seed)
+    seeds = [graph_seed(seed, 0, run) for run in range(_SAMPLED_RUNS if model == "sampled" else 1)]
+    flows = (theory.flow(model, ensemble, channel, field.poly, each, theory.sampled_effort) for each in seeds)
+    runs = [evolve(flow, model, eps, iterations or _MOST_ITERATIONS) for flow in flows]
     predictions = np.array([[run.to_checks, run.to_symbols] for run in runs])
     if iterations is None:
         # In the final collapse, frames differ in timing more than in anything else, so the comparison ends before it.
@@ -84,16 +82,13 @@ def compare_sizes(
 
     def measure(graph: int) -> np.ndarray:
         code = draw_code(ensemble, n, field, graph_seed(seed, n, graph))
-        if model == BELIEFS:
-            return (
-                message_ranks(code, channel, eps, iterations, f"sizes {seed} {graph}", _FRAMES_PER_GRAPH) / code.edges
-            )
-        keys = (f"sizes {seed} {graph} {frame}" for frame in range(_FRAMES_PER_GRAPH))
-        return np.mean([message_sizes(code, channel, eps, iterations, key) for key in keys], axis=0) / code.edges
+        return (
+            theory.message_sizes(code, channel, eps, iterations, f"sizes {seed} {graph}", _FRAMES_PER_GRAPH)
+            / code.edges
+        )
 
-    message_bytes = _BYTES_A_VALUE * field.q if model == BELIEFS else 16 * mask_words(field.q)
     with contextlib.ExitStack() as stack:
-        pool = ThreadPoolExecutor(thread_count(threads, int(edges * (_EDGE_BYTES + message_bytes))))
+        pool = ThreadPoolExecutor(thread_count(threads, int(edges * (_EDGE_BYTES + theory.message_bytes(field.q)))))
         stack.callback(pool.shutdown, wait=False, cancel_futures=True)
         per_graph = np.array(list(pool.map(measure, range(graphs))))
     return _compared(n, eps, edges, per_graph, predictions)
@@ -119,22 +114,3 @@ def _compared(n: int, eps: float, edges: int, per_graph: np.ndarray, predictions
 
 def graph_seed(seed: int, n: int, graph: int) -> int:
     return int(np.random.SeedSequence([seed, n, graph]).generate_state(1)[0])
-
-
-def _predictions(
-    ensemble: AnyEnsemble, channel: Channel, field: Field, name: str, eps: float, iterations: int, seed: int
-) -> list[Evolution]:
-    """One prediction or, from the sampled model, several independent ones."""
-    runs = _SAMPLED_RUNS if name in ("sampled", BELIEFS) else 1
-    seeds = [graph_seed(seed, 0, run) for run in range(runs)]
-    return [
-        evolve(
-            build_flow(
-                name, ensemble, channel, field.poly, each, effort=_BELIEF_EFFORT if name == BELIEFS else _SAMPLED_EFFORT
-            ),
-            name,
-            eps,
-            iterations,
-        )
-        for each in seeds
-    ]

@@ -10,29 +10,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from qsim.codes.construct import degree_sequences
+from qsim.decoders.table import checked_decoder
 from qsim.model.channel import Channel
-from qsim.model.channel.text import channel_to_json
-from qsim.model.decoders import SetPassing
 from qsim.model.ensemble import Ensemble
 from qsim.model.field import Field
 from qsim.model.matrices import MAX_NODES
 from qsim.model.protograph import AnyEnsemble, Protograph
+from qsim.results.channels import channel_to_json
 from qsim.results.store import Store, writing
 from qsim.support.errors import InputError, log, probability, seed_number, whole_number
 from qsim.support.files import PathLike
-from qsim.theory.evolution.models import model_name
+from qsim.theory.evolution.theories import theory_of
 from qsim.theory.evolution.thresholds import Threshold, threshold
 from qsim.theory.finite_length.waterfall.bottleneck import scaling_holds
 from qsim.theory.finite_length.waterfall.law import NoScalingLaw
 from qsim.theory.finite_length.waterfall.scaling import scaling_of
-from qsim.validation.scaling import (
-    Scaling,
-    SimulatedThreshold,
-    checked_lengths,
-    converging_decoder,
-    fitting_length,
-    usual_length,
-)
+from qsim.validation.scaling import Scaling, SimulatedThreshold, checked_lengths, fitting_length
 from qsim.validation.sizes import SizeComparison, compare_sizes
 
 _DEFAULT_LENGTH = 100_000
@@ -93,6 +86,7 @@ def validate(
     threads: int | None = None,
     output: PathLike | None = None,
     decoder: str | None = None,
+    **settings: float | None,
 ) -> Validation:
     """Judge a model of density evolution by the simulated sizes of messages, threshold and waterfall's width.
 
@@ -121,6 +115,8 @@ def validate(
         A results file to add the data to.
     decoder : {"sets", "bp"}, optional
         By default set passing, or belief propagation on a channel with misses. For that, `n` is 30,000 by default.
+    **settings : float
+        The decoder's own, as for `run_sweep`.
 
     Returns
     -------
@@ -135,9 +131,9 @@ def validate(
     field = Field(channel.q, poly)
     seed = seed_number(seed)
     graphs = whole_number("graphs", graphs, 4, 10_000)
-    chosen = converging_decoder(decoder, channel)
-    name = model_name(channel, model, ensemble, poly, chosen.name)
-    usual = fitting_length(ensemble, usual_length(_DEFAULT_LENGTH, chosen))
+    theory = theory_of(checked_decoder(decoder, channel, **settings))
+    name = theory.model_name(channel, model, ensemble, poly)
+    usual = fitting_length(ensemble, round(_DEFAULT_LENGTH * theory.length_share))
     longest, lengths = _lengths(ensemble, usual if n is None else n)
     iterations = None if iterations is None else whole_number("iterations", iterations, 1, 1000)
     if eps is not None and not probability("eps", eps):
@@ -145,21 +141,21 @@ def validate(
     if isinstance(ensemble, Ensemble) and ensemble.lam[0][0] == 1:
         raise InputError("with symbols of degree 1 the threshold is 0, so there is none to validate")
     with writing(output) as store:
-        prediction = threshold(ensemble, channel, model, poly=poly, seed=seed, decoder=chosen.name)
+        prediction = threshold(ensemble, channel, model, poly=poly, seed=seed, decoder=decoder, **settings)
         if not prediction.threshold:
             raise InputError(f"the threshold of {ensemble} is 0, so there is none to validate")
         eps = eps or float(f"{_BELOW_THRESHOLD * prediction.threshold:.4g}")
         log.info(f"measuring message sizes on {graphs} codes of length {longest:,} at eps = {eps:g}")
-        sizes = compare_sizes(ensemble, channel, field, name, eps, longest, graphs, iterations, seed, threads)
+        sizes = compare_sizes(theory, ensemble, channel, field, name, eps, longest, graphs, iterations, seed, threads)
         log.info(f"locating the waterfall at the lengths {', '.join(map(str, lengths))}")
-        scaling = Scaling(ensemble, channel, field, chosen, seed, threads)
+        scaling = Scaling(ensemble, channel, field, theory, seed, threads)
         simulated = scaling.estimate(lengths)
         slack = prediction.uncertainty
         agrees = simulated.low - slack <= prediction.threshold <= simulated.high + slack
-        result = Validation(
-            prediction, sizes, simulated, agrees if scaling_holds(ensemble, channel, poly, chosen.name) else None
-        )
-        result = _with_width(result, field, seed)
+        is_judged = scaling_holds(ensemble, channel, poly, theory)
+        result = Validation(prediction, sizes, simulated, agrees if is_judged else None)
+        if theory.decoder.follows_scaling_law:
+            result = _with_width(result, field, seed)
         store.absorb(scaling.store.records.values())
         _save(store, result, seed)
     return result
@@ -167,8 +163,7 @@ def validate(
 
 def _with_width(result: Validation, field: Field, seed: int) -> Validation:
     prediction, simulated = result.prediction, result.simulated
-    follows_sets = prediction.decoder == SetPassing.name and prediction.model in ("exact", "sampled")
-    if not follows_sets or math.isnan(simulated.alpha):
+    if prediction.model not in ("exact", "sampled") or math.isnan(simulated.alpha):
         return result
     try:
         law = scaling_of(prediction.ensemble, prediction.channel, field.poly, None, seed)

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from qsim.codes.construct import draw_code
 from qsim.kernels.evolution.messages import unresolved_history
 from qsim.model.channel import Channel
-from qsim.model.channel.base import require_no_misses
 from qsim.model.field import Field
 from qsim.model.matrices import MAX_NODES
 from qsim.model.protograph import Protograph
@@ -105,7 +104,7 @@ def decoding_wave(
     >>> wave.simulated[-1].tolist()
     [0.0, 0.0, 0.0, 0.0]
     """
-    require_no_misses(channel, "the decoding wave")
+    channel._require_sets("the decoding wave")
     if not isinstance(chain, Protograph) or chain.positions is None:
         raise InputError("a decoding wave needs a coupled chain, such as --ensemble 3,6 --coupled 16")
     frames = whole_number("frames", frames, 1, 1000)

@@ -9,12 +9,13 @@ from floor_runs import GO, TINY, exact_rate, measured
 from plain import REFERENCE, REGULAR, tiny_code
 
 import qsim
-from qsim.floors.combining.estimates import RateCurve
-from qsim.floors.combining.rows import floors_of
-from qsim.floors.cores import cores_within, entries_of
-from qsim.floors.splitting.levels import Level
-from qsim.floors.splitting.tail import levels_below
-from qsim.model.decoders import MaximumLikelihood
+from qsim.decoders.maximum_likelihood import MaximumLikelihood
+from qsim.floors.rows import floors_of
+from qsim.floors.search.entries import entries_of
+from qsim.floors.sets.cores import cores_of
+from qsim.floors.sets.estimates import SetCurve
+from qsim.floors.sets.splitting.levels import Level
+from qsim.floors.sets.splitting.tail import levels_below
 
 ML = MaximumLikelihood()
 
@@ -27,7 +28,7 @@ def by_splitting(code, channel, eps, seed=0, runs=6, frames=256, search=False, d
 @pytest.mark.parametrize("name", TINY)
 def test_the_interval_holds_the_enumerated_rate(name, search):
     truth, (*setting, eps) = exact_rate(*TINY[name], ML), TINY[name]
-    found = [RateCurve([by_splitting(*setting, eps, seed, frames=64, search=search)]).at(eps) for seed in range(8)]
+    found = [SetCurve([by_splitting(*setting, eps, seed, frames=64, search=search)]).at(eps) for seed in range(8)]
     assert sum(each.low <= truth <= each.high for each in found) >= 7
     assert all(each.bound <= truth * (1 + 1e-9) for each in found)
     assert np.mean([each.fer for each in found]) == pytest.approx(truth, rel=0.15)
@@ -39,7 +40,7 @@ def test_the_cores_on_some_symbols_are_codewords(q):
     codewords = set(map(tuple, listed.tolist()))
     supports = np.array([np.random.default_rng(k).permutation(code.n)[:-1] for k in range(8)], np.int32)
     for support in supports:
-        cores = cores_within(code, qsim.QPEC(q, q), support[None], GO, decoder=ML)
+        cores = cores_of(code, qsim.QPEC(q, q), ML).within(support[None], GO)
         within = sum(not np.delete(word, support).any() for word in codewords)
         assert len(cores) == min(4, round(math.log(within, q)))
         for symbols, values in map(entries_of, cores):
@@ -59,7 +60,7 @@ def test_a_dense_code_has_the_rate_of_a_random_one():
     code = qsim.Code.from_matrix(np.random.default_rng(0).integers(0, 2, (m, n)))
     dependent = [-math.expm1(sum(math.log1p(-(2.0 ** (i - m))) for i in range(k))) if k <= m else 1 for k in range(n)]
     truth = sum(math.comb(n, k) * eps**k * (1 - eps) ** (n - k) * dependent[k] for k in range(n))
-    found = RateCurve([by_splitting(code, qsim.QPEC(2, 2), eps, frames=128)]).at(eps)
+    found = SetCurve([by_splitting(code, qsim.QPEC(2, 2), eps, frames=128)]).at(eps)
     assert truth < 1e-4
     assert found.fer == pytest.approx(truth, rel=0.3, abs=0)
 
@@ -78,7 +79,7 @@ def test_undecided_frames_give_a_range_that_holds_the_count():
     code, channel = qsim.read_code(REFERENCE / "ml" / "gf8_n60.alist"), qsim.QPEC(8, 4)
     (count,) = qsim.run_sweep(code, channel, 0.55, decoder="ml", max_errors=10, budget=1e6)
     record = by_splitting(code, channel, 0.55, runs=4, frames=64, decoder=MaximumLikelihood(budget=1), targets=(1e-3,))
-    found = RateCurve([record]).at(0.55)
+    found = SetCurve([record]).at(0.55)
     assert found.undecided > found.fer / 2
     assert found.low < count.fer_interval[1] and count.fer < found.fer
     (row,) = floors_of([dataclasses.replace(record, targets=(1e-3,))], [])

@@ -8,11 +8,12 @@ from floor_runs import GO, exact_rate
 from plain import REFERENCE, syndromes
 
 import qsim
-from qsim.floors import cores
-from qsim.floors.combining.counts import counted_or_estimated
-from qsim.floors.combining.readings import Estimate
+from qsim.decoders.maximum_likelihood import MaximumLikelihood
+from qsim.decoders.set_passing import SET_PASSING
+from qsim.floors.counts import counted_or_estimated
+from qsim.floors.estimator import Estimate
+from qsim.floors.search import entries
 from qsim.floors.search.information_sets import light_codewords
-from qsim.model.decoders import SET_PASSING, MaximumLikelihood
 
 CASES = REFERENCE / "cases" / "floors"
 DECODERS = {"sets": SET_PASSING, "ml": MaximumLikelihood()}
@@ -49,7 +50,7 @@ def degenerate(rng):
 @pytest.mark.parametrize("room", [20_000, 2], ids=["all cores", "more cores than the list holds"])
 @pytest.mark.parametrize("decoder", DECODERS)
 def test_the_interval_holds_the_enumerated_rate(decoder, room, monkeypatch):
-    monkeypatch.setattr(cores, "_MOST_CORES", room)
+    monkeypatch.setattr(entries, "_MOST_CORES", room)
     rng, held = np.random.default_rng(room), []
     for seed in range(20):
         code, channel, eps = degenerate(rng)

@@ -15,18 +15,18 @@ from plain import REFERENCE, REGULAR, ROOT, PlainDecoder, ragged_code
 from scipy import sparse
 
 import qsim
-from qsim.floors.combining.estimates import RateCurve
-from qsim.floors.combining.rows import floors_of
-from qsim.floors.core_list import CoreList
-from qsim.floors.cores import cores_within
-from qsim.floors.images import with_images
-from qsim.floors.planning.planner import FloorPlanner
-from qsim.floors.planning.state import CurveState
+from qsim.floors.planner import FloorPlanner
+from qsim.floors.rows import floors_of
 from qsim.floors.search.beam import beam_search
 from qsim.floors.search.graph import adjacency_of, is_stopping
-from qsim.floors.search.jobs import BeamJob
-from qsim.floors.splitting.job import SplittingJob
-from qsim.floors.splitting.levels import Level, Levels
+from qsim.floors.search.images import with_images
+from qsim.floors.sets.core_list import CoreList
+from qsim.floors.sets.cores import Cores
+from qsim.floors.sets.estimates import SetCurve
+from qsim.floors.sets.estimator import SetEstimator
+from qsim.floors.sets.jobs import BeamJob
+from qsim.floors.sets.splitting.job import SplittingJob
+from qsim.floors.sets.splitting.levels import Level, Levels
 from qsim.model.cyclic import all_shifts
 from qsim.model.near_cyclic import near_symmetry
 from qsim.results.floor_record import RATE, FloorRecord, SplittingRun
@@ -42,7 +42,7 @@ TANNER = REFERENCE / "tanner_155.alist"
 @pytest.mark.parametrize("name", TINY)
 def test_the_interval_holds_the_enumerated_rate(name, search):
     truth, (*setting, eps) = exact_rate(*TINY[name]), TINY[name]
-    found = [RateCurve([measured(*setting, eps, seed, search=search)]).at(eps) for seed in range(12)]
+    found = [SetCurve([measured(*setting, eps, seed, search=search)]).at(eps) for seed in range(12)]
     assert sum(each.low <= truth <= each.high for each in found) >= 10
     assert all(each.bound <= truth * (1 + 1e-9) and each.high < 3 * each.low for each in found)
     assert np.mean([each.fer for each in found]) == pytest.approx(truth, rel=0.08)
@@ -54,12 +54,12 @@ def test_splitting_starts_above_eps_one_where_it_must(kernel, frames):
     channel = qsim.MixedChannel(8, {2: 0.99, 8: 0.01})
     record = measured(code, channel, 0.5, 0, runs=12, search=False, kernel=kernel, frames=frames)
     assert record.runs[0].rates["eps"][0] > 1
-    assert RateCurve([record]).at(0.5).fer == pytest.approx(exact_rate(code, channel, 0.5), rel=0.25)
+    assert SetCurve([record]).at(0.5).fer == pytest.approx(exact_rate(code, channel, 0.5), rel=0.25)
 
 
 def test_splitting_follows_a_counted_waterfall():
     code, channel = qsim.make_code(REGULAR, 600), qsim.QPEC(2, 2)
-    curve = RateCurve([measured(code, channel, 0.35, 0, search=False, frames=2048)])
+    curve = SetCurve([measured(code, channel, 0.35, 0, search=False, frames=2048)])
     for count in qsim.run_sweep(code, channel, [0.35, 0.39, 0.43, 0.47], max_errors=4000):
         assert curve.at(count.eps).fer == pytest.approx(count.fer, rel=0.12 if count.fer < 0.1 else 0.04)
 
@@ -78,7 +78,7 @@ def test_a_run_that_is_cut_short_claims_no_lower_rate_than_it_measured(monkeypat
     code, channel, clock = qsim.make_code(REGULAR, 600), qsim.QPEC(2, 2), itertools.count()
     monkeypatch.setattr("qsim.support.clock.now", clock.__next__)
     run, _ = SplittingJob(code, channel, "sliced", 0, 0, 512, (0.1,), (), (), 13).run(GO)
-    curve = RateCurve([FloorRecord(code, channel, 0, runs={0: run})])
+    curve = SetCurve([FloorRecord(code, channel, 0, runs={0: run})])
     assert (curve.at(0.4).runs, curve.at(0.3).runs) == (1, 0)
 
 
@@ -96,7 +96,7 @@ def test_a_core_that_is_no_codeword():
 def test_a_target_is_met_where_the_closed_form_says():
     code, channel = qsim.Code.from_matrix(np.eye(4, 5, dtype=int) + np.eye(4, 5, 1, dtype=int)), qsim.QPEC(2, 2)
     for search in True, False:
-        eps, low, high = RateCurve([measured(code, channel, 0.5, 0, 8, search, targets=(1e-15,))]).crossing(1e-15)
+        eps, low, high = SetCurve([measured(code, channel, 0.5, 0, 8, search, targets=(1e-15,))]).crossing(1e-15)
         assert low <= 1e-3 <= high
         assert eps == pytest.approx(1e-3, rel=0.002 if search else 0.05)
 
@@ -140,7 +140,7 @@ def test_the_tanner_code(cli):
     ]
     assert "exhaustive only up to" in cli("code stopping-sets --max-size 40 --max-time 0.2", TANNER).err
     record = measured(qsim.read_code(TANNER), qsim.QPEC(2, 2), 0.1, 0, runs=8)
-    assert RateCurve([record]).at(0.1).fer == pytest.approx(7.6e-16, rel=0.3, abs=0)
+    assert SetCurve([record]).at(0.1).fer == pytest.approx(7.6e-16, rel=0.3, abs=0)
 
 
 def made_up(rates, errors, frames):
@@ -162,7 +162,7 @@ def test_disagreements_are_said_and_widen_the_interval():
     assert all("disagrees with a count" in each.warning for each in (few, many))
     assert (few.method, few.fer_high > 3e-6, many.method, many.fer) == ("estimated", True, "counted", 3e-5)
     growing = dataclasses.replace(measured(HAMMING, qsim.QPEC(2, 2), 0.01, 0), search_seconds=1.0)
-    late = RateCurve([dataclasses.replace(growing, cores=dict.fromkeys(growing.cores, 0.9))]).at(0.01)
+    late = SetCurve([dataclasses.replace(growing, cores=dict.fromkeys(growing.cores, 0.9))]).at(0.01)
     assert ("later half of the search" in late.warning, late.high > 1.9 * late.fer) == (True, True)
     assert "one run" in made_up(steady[:1], 0, 10**6).warning
     assert math.isnan(made_up([], 0, 10**6).fer)
@@ -172,7 +172,7 @@ def test_one_run_that_went_deeper_does_not_spoil_a_targets_interval():
     levels = [[(0.5, 0.5, 1, 0, 0), (0.1, rate, 1, 0, 0)] for rate in (1e-9, 1.1e-9, 0.9e-9, 1e-9)]
     levels[0].append((0.05, 0, 1, 0, 0))
     runs = {k: SplittingRun(512, 1.0, np.array(each, RATE)) for k, each in enumerate(levels)}
-    eps, low, high = RateCurve([FloorRecord(HAMMING, qsim.QPEC(2, 2), 0, runs=runs)]).crossing(math.sqrt(0.5e-9))
+    eps, low, high = SetCurve([FloorRecord(HAMMING, qsim.QPEC(2, 2), 0, runs=runs)]).crossing(math.sqrt(0.5e-9))
     assert 0.99 * eps < low < math.sqrt(0.05) < high < 1.01 * eps
 
 
@@ -181,7 +181,7 @@ def test_a_run_that_was_cut_short_does_not_hide_a_target_that_others_reached():
         [(1, 1, 1, 0, 0), (0.6, 0.5, 1, 0, 0)]
     ]
     runs = {k: SplittingRun(512, 1.0, np.array(each, RATE)) for k, each in enumerate(levels)}
-    eps, low, high = RateCurve([FloorRecord(HAMMING, qsim.QPEC(2, 2), 0, runs=runs)]).crossing(1e-15)
+    eps, low, high = SetCurve([FloorRecord(HAMMING, qsim.QPEC(2, 2), 0, runs=runs)]).crossing(1e-15)
     assert 0.55 < low < eps < high < 0.56
 
 
@@ -200,18 +200,18 @@ def test_a_row_without_cores_is_the_waterfall_alone_and_ends_with_it():
 def test_a_row_says_how_far_the_search_was_complete(monkeypatch):
     (floor,) = qsim.estimate_floor(HAMMING, qsim.QPEC(2, 2), 1e-4, max_time=0.5)
     assert floor.complete_to == 7
-    monkeypatch.setattr("qsim.floors.search.jobs._MOST_SETS", 2)  # the code has more
+    monkeypatch.setattr("qsim.floors.sets.jobs._MOST_SETS", 2)  # the code has more
     assert qsim.estimate_floor(HAMMING, qsim.QPEC(2, 2), 1e-4, max_time=0.3)[0].complete_to == 0
 
 
 def test_cores_that_were_met_only_once_widen_the_interval(monkeypatch):
-    monkeypatch.setattr("qsim.floors.combining.unseen.most_images", lambda *_, **__: 1)  # as if it had no symmetry
+    monkeypatch.setattr("qsim.floors.sets.unseen.most_images", lambda *_, **__: 1)  # as if it had no symmetry
     code, channel = qsim.Code.from_matrix(np.ones((1, 12), int), 5), qsim.QPEC(5, 5)
     record = measured(code, channel, 0.01, 0, runs=0)
     ended = SplittingRun(512, 1.0, np.array([(0.5, 0.5, 1, 0, 0), (0.1, 1e-30, 1, 0, 0)], RATE))
     record = dataclasses.replace(record, runs=dict.fromkeys(range(4), ended))
     once, often = (
-        RateCurve([dataclasses.replace(record, hits=dict.fromkeys(record.cores, k))]).at(0.01) for k in (1, 5)
+        SetCurve([dataclasses.replace(record, hits=dict.fromkeys(record.cores, k))]).at(0.01) for k in (1, 5)
     )
     assert (often.warning, often.high < 1.1 * often.fer, once.fer) == (None, True, often.fer)
     assert ("only once" in once.warning, once.high > 20 * once.fer) == (True, True)
@@ -229,7 +229,7 @@ def test_the_order_of_files_does_not_matter_and_no_run_is_lost(cli):
 
 def test_of_two_runs_with_one_number_the_deeper_stays():
     shallow, deep = (measured(HAMMING, qsim.QPEC(2, 2), eps, 0, runs=2, search=False) for eps in (0.2, 0.01))
-    assert [RateCurve([one.joined(other)[0]]).at(0.01).runs for one, other in [(shallow, deep), (deep, shallow)]] == [
+    assert [SetCurve([one.joined(other)[0]]).at(0.01).runs for one, other in [(shallow, deep), (deep, shallow)]] == [
         2,
         2,
     ]
@@ -237,7 +237,7 @@ def test_of_two_runs_with_one_number_the_deeper_stays():
 
 def test_many_runs_are_read_in_one_step(monkeypatch):
     record, interp, calls = measured(HAMMING, qsim.QPEC(2, 2), 0.01, 0, runs=1), np.interp, []
-    curve = RateCurve([dataclasses.replace(record, runs=dict.fromkeys(range(300), record.runs[0]))])
+    curve = SetCurve([dataclasses.replace(record, runs=dict.fromkeys(range(300), record.runs[0]))])
     monkeypatch.setattr(np, "interp", lambda *arguments: calls.append(1) or interp(*arguments))
     assert (curve.at(0.02).runs, len(calls) < 10) == (300, True)
 
@@ -250,7 +250,7 @@ def test_targets_that_no_eps_or_only_a_tiny_one_meets():
         "no eps meets the target: the punctured symbols alone make the decoder fail",
     )
     record = measured(dataclasses.replace(doomed, punctured=[0]), qsim.QPEC(2, 2), 0.5, 0, runs=4, targets=(1e-40,))
-    eps, low, high = RateCurve([record]).crossing(1e-40)  # the rate is 2 eps
+    eps, low, high = SetCurve([record]).crossing(1e-40)  # the rate is 2 eps
     assert low <= eps == pytest.approx(5e-41, rel=0.02, abs=0)
     assert eps <= high < 1e-40
 
@@ -295,7 +295,7 @@ def test_the_floor_of_dvb_s2(matrices):
     sets = beam_search(
         adjacency_of(code), roots[roots < 51840], 1000, 15, np.random.default_rng(0), GO, longest_path=12
     )
-    cores = CoreList(code, channel, with_images(code, cores_within(code, channel, sets, GO)))
+    cores = CoreList(code, channel, with_images(code, Cores(code, channel).within(sets, GO)))
     assert (len(cores), cores.total(0.14)) == (359, pytest.approx(5.58e-11, rel=0.001, abs=0))
 
 
@@ -358,7 +358,7 @@ def test_a_run_ends_early_once_counting_settles_every_point():
 
 def test_hopeless_searches_give_way_and_progress_shows_the_depth():
     code = qsim.make_code(qsim.Ensemble.regular(4, 8), 200)
-    curve = CurveState(FloorRecord(code, qsim.QPEC(2, 2), 0), [], (1e-6,))
+    curve = SetEstimator(FloorRecord(code, qsim.QPEC(2, 2), 0), [], (1e-6,))
     planner = FloorPlanner([curve])
     fresh = [source.share for source in planner._sources]
     curve.take_in([], seconds=10)

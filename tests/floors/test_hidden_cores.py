@@ -8,10 +8,10 @@ from floor_runs import GO, HAMMING
 from plain import REFERENCE, REGULAR, tiny_code
 
 import qsim
-from qsim.floors.cores import entries_of
-from qsim.floors.search.jobs import WordJob
+from qsim.floors.search.entries import entries_of
 from qsim.floors.search.word_settings import favours_codewords, word_search
 from qsim.floors.search.words import FORBIDDEN
+from qsim.floors.sets.jobs import WordJob
 from qsim.model.automorphisms import automorphisms
 
 WINDOW = qsim.WindowChannel(8, 2)

@@ -9,10 +9,10 @@ import pytest
 from plain import REGULAR
 
 import qsim
-from qsim.floors.core_list import CoreList
-from qsim.floors.cores import cores_within
 from qsim.floors.search.exhaustive import ANY_EXCESS
 from qsim.floors.search.settings import small_sets
+from qsim.floors.sets.core_list import CoreList
+from qsim.floors.sets.cores import Cores
 from qsim.improvement.edges import Rewiring
 from qsim.improvement.labels import Annealing
 from qsim.improvement.rounds import is_lower
@@ -33,7 +33,7 @@ def test_a_cycles_probability_is_that_of_the_cores_that_decoding_finds_on_it(cha
     probabilities = Annealing(code, channel, 0.3, sets).probabilities()
     assert np.count_nonzero(probabilities[:150]) > 5
     for one, probability in zip(sets, probabilities, strict=False):
-        cores = CoreList(code, channel, cores_within(code, channel, one[None], GO))
+        cores = CoreList(code, channel, Cores(code, channel).within(one[None], GO))
         values = len(cores.cores[0]) // 4 // cores.symbol_counts[0] if len(cores) else 1  # as many multiples coincide
         assert probability == pytest.approx(cores.total(0.3) / values, rel=1e-6, abs=0)
 

@@ -86,6 +86,21 @@ def test_reference_error_rates(cli, request, row):
     assert sigmas_apart(found["frame_errors"], found["frames"], int(row["frame_errors"]), int(row["frames"])) < 3.5
 
 
+@pytest.mark.parametrize("row", reference_rows("soft/layered.csv"), ids=lambda row: f"{row['code']} {row['passes']}")
+def test_reference_counts_of_the_default_schedule(row):
+    """After 5 passes, flooding would lose nearly every frame."""
+    folder = ROOT / "benchmarks" / "yardstick"
+    code, channel = (
+        qsim.read_code(folder / "codes" / row["code"]),
+        qsim.MeasuredChannel.from_file(folder / "reads" / row["reads"]),
+    )
+    limit = {} if row["passes"] == "50" else {"iterations": int(row["passes"]), "schedule": "layered"}
+    (found,) = qsim.run_sweep(code, channel, float(row["eps"]), max_errors=200, **limit)
+    assert sigmas_apart(found.frame_errors, found.frames, int(row["frame_errors"]), int(row["frames"])) < 3.5
+    passes = sum(used * frames for used, frames in found.iteration_histogram.items()) / found.frames
+    assert passes == pytest.approx(float(row["mean_passes"]), rel=0.1)
+
+
 @pytest.mark.parametrize(
     "channel, eps",
     [

@@ -7,11 +7,11 @@ import pytest
 from plain import REFERENCE, REGULAR, PlainDecoder, as_sets, ragged_code, sigmas_apart
 
 import qsim
+from qsim.decoders.set_passing import SET_PASSING
 from qsim.kernels.evolution.messages import message_sizes
 from qsim.kernels.simulator import Simulator, kernels_for, screens_pairs
 from qsim.kernels.splitting.frames import SlicedFrames
 from qsim.model.channel import outcomes
-from qsim.model.decoders import SET_PASSING
 from qsim.model.masks import unpack
 
 

@@ -7,8 +7,8 @@ import pytest
 from plain import REFERENCE, REGULAR, ROOT, reference_rows, sigmas_apart, syndromes, tiny_code
 
 import qsim
+from qsim.decoders.maximum_likelihood import MaximumLikelihood
 from qsim.kernels.maximum_likelihood.decoder import MaximumLikelihoodDecoder
-from qsim.model.decoders import MaximumLikelihood
 from qsim.results.task import Task
 from qsim.sweep.batches import Batches
 from qsim.sweep.engines import maximum_likelihood as finishing

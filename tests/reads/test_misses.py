@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import qsim
-from qsim.model.channel.text import channel_from_json, channel_to_json
+from qsim.results.channels import channel_from_json, channel_to_json
 
 pytestmark = pytest.mark.quick
 

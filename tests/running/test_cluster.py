@@ -16,8 +16,8 @@ from distributed.worker import thread_state
 from plain import PATIENCE, REGULAR
 
 import qsim
-from qsim.floors.planning.planner import warm_up
-from qsim.floors.search.jobs import BeamJob
+from qsim.floors.sets.estimator import warm_up
+from qsim.floors.sets.jobs import BeamJob
 from qsim.running import cluster
 from qsim.running.work import Deadline
 from qsim.support import clock

@@ -10,6 +10,8 @@ from typing import Any
 import qsim
 from qsim.cli import flags, selection, values
 from qsim.cli.output import print_rows
+from qsim.decoders.base import Decoder
+from qsim.decoders.table import checked_decoder
 from qsim.support.errors import InputError
 
 _OF_DRAWING = ("n", "graphs", "method", "poly", "coupled", "puncture")
@@ -31,23 +33,26 @@ def add_parser(commands: Any) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    from qsim.model.decoders import checked_decoder
     from qsim.support.machine import thread_count
-    from qsim.sweep.engines.choice import engine_type
+    from qsim.sweep.engines.base import engine_type
 
     thread_counts = arguments.threads or sorted({1, thread_count(None)})
-    options = flags.given(arguments, "seconds", "decoder")
+    options = flags.decoder_settings(arguments, "seconds", "decoder")
     rows = []
     for code, channel, eps in _workloads(arguments):
-        engine = engine_type(checked_decoder(arguments.decoder, channel))
+        engine = engine_type(_decoder(arguments, channel))
         kernels = engine.kernels(code.q) if arguments.kernel == "both" else [arguments.kernel]
         for kernel, threads in itertools.product(kernels, thread_counts):
             rows.append(_row(qsim.bench(code, channel, eps, kernel=kernel, threads=threads, **options)))
-    print_rows(rows, arguments.format, hidden={"decoder"} if all(row["decoder"] == "sets" for row in rows) else ())
+    print_rows(rows, arguments.format)
+
+
+def _decoder(arguments: Namespace, channel: qsim.Channel) -> Decoder:
+    return checked_decoder(arguments.decoder, channel, **flags.decoder_settings(arguments))
 
 
 def _row(speed: qsim.Speed) -> dict[str, object]:
-    from qsim.model.channel.text import channel_keys
+    from qsim.results.channels import channel_keys
 
     measured = {key: value for key, value in vars(speed).items() if key not in ("code", "channel")}
     code = speed.code
@@ -71,4 +76,6 @@ def _workloads(arguments: Namespace) -> Iterable[tuple[qsim.Code, qsim.Channel, 
     codes = selection.codes(arguments)
     channels = selection.channels(arguments, (code.q for code in codes))
     pairs = [(code, channel) for code in codes for channel in channels if channel.q == code.q]
-    return [(*pair, eps) for pair in pairs for eps in arguments.eps or [typical_eps(*pair, arguments.decoder)]]
+    return [
+        (*pair, eps) for pair in pairs for eps in arguments.eps or [typical_eps(*pair, _decoder(arguments, pair[1]))]
+    ]

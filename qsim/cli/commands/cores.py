@@ -47,15 +47,14 @@ def run(arguments: Namespace) -> None:
             write_words(arguments, number, floor.code, {"cores": [format_word(core.sets) for core in cores]})
     if not rows:
         raise InputError("the floor runs have found no core; more time may find one")
-    is_usual = all(row["decoder"] == "sets" for row in rows)
-    print_rows(rows, arguments.format, hidden={"positions", "decoder"} if is_usual else {"positions"})
+    print_rows(rows, arguments.format, hidden={"positions"})
 
 
 def _lowest_of_each_curve(floors: list[qsim.Floor]) -> list[qsim.Floor]:
     """By eps, but above 0 if possible, since no core has a probability there."""
     curves = defaultdict(list)
     for floor in floors:
-        curves[floor.code, floor.channel, floor.decoder, floor.budget].append(floor)
+        curves[floor.code, floor.channel, floor.decoder, *floor.settings.values()].append(floor)
     return [min(curve, key=lambda floor: floor.eps or math.inf) for curve in curves.values()]
 
 

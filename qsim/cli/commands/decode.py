@@ -11,6 +11,8 @@ from typing import Any
 import qsim
 from qsim.cli import flags, selection, values
 from qsim.cli.output import print_rows
+from qsim.decoders.base import Decoder
+from qsim.decoders.table import checked_decoder
 from qsim.support.errors import log
 from qsim.support.waiting import waiting_for
 
@@ -32,29 +34,29 @@ def add_parser(commands: Any) -> None:
     group = flags.add_channel(parser)
     group.description = "for belief propagation: what the words were read through"
     group.add_argument("--eps", type=values.fraction, help="needed with --misses (default: a measured channel's own)")
-    flags.add_decoder_settings(flags.add_decoder(parser))
+    flags.add_schedule(flags.add_decoder(parser, "words"))
     flags.add_format(parser)
 
 
 def run(arguments: Namespace) -> int:
     from qsim.formats.text.words import parse_words
-    from qsim.model.decoders import decoder_name
     from qsim.support.files import decode_text, naming, read_bytes, read_stream
 
     code = selection.read(arguments.code, arguments, arguments.q)
     channel = selection.only(selection.channels(arguments, [code.q]), "M") if selection.has_channel(arguments) else None
-    decoder = decoder_name(arguments.decoder, channel)
+    decoder = checked_decoder(
+        arguments.decoder, channel, 0, **flags.decoder_settings(arguments, "iterations", "schedule")
+    )
     piped = arguments.words == "-"
     with naming("standard input" if piped else arguments.words):
         text = decode_text(read_stream(sys.stdin.buffer) if piped else read_bytes(arguments.words))
         for _ in parse_words(text, code.n, code.q):
             pass  # a bad line stops the command before it has printed anything
-    options = flags.given(arguments, "iterations", "schedule", "budget", "eps")
     with waiting_for("decoding the words"):
-        rows = list(decoded_rows(code, parse_words(text, code.n, code.q), channel, decoder, **options))
+        rows = list(decoded_rows(code, parse_words(text, code.n, code.q), channel, decoder, arguments.eps))
     for number, row in enumerate(rows, 1):
-        if row.get("undecided") and decoder == "ml":
-            log.warning(f"word {number} is undecided, since the search ran out of steps; raise --budget")
+        if row.get("undecided") and decoder.why_undecided:
+            log.warning(f"word {number} is undecided, since {decoder.why_undecided}")
     if arguments.format in ("csv", "json"):
         print_rows(rows, arguments.format)
     else:
@@ -63,21 +65,22 @@ def run(arguments: Namespace) -> int:
 
 
 def decoded_rows(
-    code: qsim.Code, words: Iterable[tuple[Any, Any]], channel: qsim.Channel | None, decoder: str, **options: Any
+    code: qsim.Code, words: Iterable[tuple[Any, Any]], channel: qsim.Channel | None, decoder: Decoder, eps: float | None
 ) -> Iterator[dict[str, Any]]:
     """A row for each word, which comes with its scrambler or with None."""
     import numpy as np
 
     from qsim.formats.text.words import format_word
 
+    options = {"decoder": decoder.name, "channel": channel, "eps": eps, **decoder.settings}
     words = iter(words)
     while some := list(itertools.islice(words, _WORDS_AT_ONCE)):
         reads = [word for word, _ in some]
         scrambler = [np.zeros(code.n, int) if added is None else added for _, added in some]
-        found = qsim.decode(code, reads, decoder=decoder, channel=channel, scrambler=np.array(scrambler), **options)
+        found = qsim.decode(code, reads, scrambler=np.array(scrambler), **options)
         for sets, is_consistent, is_undecided in zip(found.sets, found.consistent, found.undecided, strict=True):
             row: dict[str, Any] = {"word": "inconsistent", "consistent": False, "unresolved": None}
             if is_consistent:
                 word = "failed" if is_undecided and channel and channel.misses and sets.all() else format_word(sets)
                 row = {"word": word, "consistent": True, "unresolved": int((sets.sum(axis=1) > 1).sum())}
-            yield row if decoder == "sets" else row | {"undecided": bool(is_undecided)}
+            yield row | {"undecided": bool(is_undecided)} if decoder.is_soft or decoder.why_undecided else row

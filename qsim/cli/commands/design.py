@@ -52,10 +52,10 @@ def _check_flags(arguments: Namespace, has_degrees: bool) -> None:
 
 
 def _row(found: qsim.Threshold, arguments: Namespace) -> dict[str, object]:
-    from qsim.model.channel.text import channel_keys
     from qsim.model.distributions import format_distribution
     from qsim.model.labels import format_label_shares
     from qsim.model.protograph import with_label_shares
+    from qsim.results.channels import channel_keys
 
     ensemble = found.ensemble
     row: dict[str, object] = {**channel_keys(found.channel)}

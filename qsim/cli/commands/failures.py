@@ -43,16 +43,16 @@ def run(arguments: Namespace) -> None:
 
 
 def _words_of(point: qsim.Point) -> dict[str, Iterable[str]]:
-    """Belief propagation keeps guesses, which `qsim decode` does not print, so they have a file of their own."""
+    """A soft decoder keeps guesses, which `qsim decode` does not print, so they have a file of their own."""
     from qsim.formats.text.words import format_word
+    from qsim.results.points import decoder_of
 
     received, decoded = zip(*point.failures(), strict=True)
     reads = list(zip(received, point.scramblers(), strict=True))
     words: dict[str, Iterable[str]] = {"received": [format_word(*each) for each in reads]}
-    if point.decoder != "bp":
+    if not decoder_of(point).is_soft:
         return words | {"decoded": map(format_word, decoded)}
-    settings = {"eps": point.eps, "schedule": point.schedule, "iterations": point.iterations}
-    replayed = decoded_rows(point.code, reads, point.channel, point.decoder, **settings)
+    replayed = decoded_rows(point.code, reads, point.channel, decoder_of(point), point.eps)
     return words | {"decoded": [row["word"] for row in replayed], "likeliest": map(format_word, decoded)}
 
 

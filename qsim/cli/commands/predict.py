@@ -59,8 +59,8 @@ def _questions(arguments: Namespace, subject: object, channel: qsim.Channel) -> 
     """A tester's table gives eps, where one of the two is still missing."""
     asked = flags.given(arguments, "n", "eps", "target_fer")
     count = len(asked) + (isinstance(subject, qsim.Code) and "n" not in asked)
-    if count < 2 and "eps" not in asked and isinstance(channel, qsim.MeasuredChannel):
-        asked["eps"] = [channel.eps]
+    if count < 2 and "eps" not in asked and channel._own_eps is not None:
+        asked["eps"] = [channel._own_eps]
     questions = list(itertools.islice(itertools.product(*asked.values()), _MAX_ROWS + 1))
     if len(questions) > _MAX_ROWS:
         raise InputError(f"the lists make more than the limit of {_MAX_ROWS:,} rows; shorten them")
@@ -68,7 +68,7 @@ def _questions(arguments: Namespace, subject: object, channel: qsim.Channel) -> 
 
 
 def _row(subject: object, found: qsim.Prediction) -> dict[str, object]:
-    from qsim.model.channel.text import channel_keys
+    from qsim.results.channels import channel_keys
 
     return {
         "code": subject.name if isinstance(subject, qsim.Code) else None,

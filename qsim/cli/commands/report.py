@@ -6,11 +6,12 @@ from typing import Any
 import qsim
 from qsim.cli import flags
 from qsim.cli.output import print_points, print_rows
+from qsim.decoders.table import flags_of
 
-POINT_KEYS = (
+POINT_KEYS = tuple(dict.fromkeys((
     "code", "n", "q", "channel", "M", "shares", "eps", "schedule", "iterations", "decoder", "budget", "code_id",
-    "channel_id", "misses",
-)  # fmt: skip
+    "channel_id", "misses", *(flag.name for flag in flags_of()),
+)))  # fmt: skip
 
 
 def add_parser(commands: Any) -> None:

@@ -10,7 +10,7 @@ from qsim.cli import flags, measuring, values
 def add_parser(commands: Any) -> None:
     example = "sweep --ensemble 3,6 --n 1024,4096 --q 8 --M 4 --eps 0.52:0.6:0.01 --max-time 1m -o results.h5"
     parser = measuring.add_command(commands, "sweep", run, "simulate error rates over a grid of points", example)
-    flags.add_decoder_settings(flags.add_decoder(parser))
+    flags.add_schedule(flags.add_decoder(parser))
     group = measuring.add_run(parser, "time that ends this run, such as 90s or 8h")
     group.add_argument(
         "--max-errors", type=values.whole, metavar="E", help="frame errors that end a point (default 100)"
@@ -20,5 +20,4 @@ def add_parser(commands: Any) -> None:
 
 
 def run(arguments: Namespace) -> None:
-    names = "max_errors", "max_frames", "iterations", "schedule", "keep_failures", "decoder", "budget"
-    measuring.measure(qsim.run_sweep, arguments, *names)
+    measuring.measure(qsim.run_sweep, arguments, "max_errors", "max_frames", "keep_failures")

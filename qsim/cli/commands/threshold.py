@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import qsim
 from qsim.cli import flags, selection
 from qsim.cli.output import print_rows, print_wrapped
+from qsim.decoders.table import checked_decoder
 from qsim.support.errors import log
 
 if TYPE_CHECKING:
     from qsim.model.protograph import AnyEnsemble
+    from qsim.theory.evolution.theories import Theory
 
 
 class _Question(NamedTuple):
@@ -21,7 +23,7 @@ class _Question(NamedTuple):
     ensemble: AnyEnsemble
     channel: qsim.Channel
     poly: int | None
-    decoder: str
+    theory: Theory
 
 
 def add_parser(commands: Any) -> None:
@@ -29,7 +31,7 @@ def add_parser(commands: Any) -> None:
     parser = flags.add_command(commands, "threshold", run, summary, "threshold --ensemble 3,6 --q 8 --M 4")
     flags.add_code_files(flags.add_ensemble(parser))
     flags.add_channel(parser)
-    flags.add_decoder(parser, ("sets", "bp"))
+    flags.add_decoder(parser, "theory")
     parser.add_argument("--model", help=f"{flags.MODEL_HELP}; several with commas; or all that apply")
     parser.add_argument("--simulate", action="store_true", help="add thresholds estimated from simulation alone")
     flags.add_seed(parser)
@@ -60,8 +62,7 @@ def run(arguments: Namespace) -> None:
 
 
 def _print(rows: list[dict[str, object]], style: str | None) -> None:
-    is_usual = all(row["decoder"] == "sets" for row in rows)
-    print_rows(rows, style, hidden={"note", "decoder"} if is_usual else {"note"})
+    print_rows(rows, style, hidden={"note"})
     if style in (None, "table"):
         for note in dict.fromkeys(f"Note: {row['ensemble']}: {row['note']}" for row in rows if row.get("note")):
             print_wrapped(note)
@@ -76,32 +77,28 @@ def check_plot(arguments: Namespace) -> None:
 
 
 def _questions(arguments: Namespace) -> list[_Question]:
-    from qsim.model.decoders import decoder_name
-    from qsim.theory.evolution.structure import ensemble_and_poly
+    from qsim.theory.evolution.theories import ensemble_and_poly, theory_of
 
     questions = []
     for subject, channel in selection.subjects(arguments, every_size=True):
         code = subject if isinstance(subject, qsim.Code) else None
-        decoder = decoder_name(arguments.decoder, channel)
+        decoder = checked_decoder(arguments.decoder, channel, **flags.decoder_settings(arguments))
         ensemble, poly = ensemble_and_poly(subject, channel, None if code else arguments.poly, decoder)
-        questions.append(_Question(code, ensemble, channel, poly, decoder))
+        questions.append(_Question(code, ensemble, channel, poly, theory_of(decoder)))
     return questions
 
 
 def _models(question: _Question, asked: str | None) -> list[str]:
-    from qsim.theory.evolution.models import MODELS, model_name, public_names, why_not
-
-    _, ensemble, channel, poly, decoder = question
-    if asked == "all" and decoder == "sets":
-        return [name for name in MODELS if why_not(channel, name, ensemble, poly) is None]
-    names = [""] if asked in (None, "all") else str(asked).split(",")
-    return [public_names(model_name(channel, name, ensemble, poly, decoder))[0] for name in names]
+    _, ensemble, channel, poly, theory = question
+    if asked == "all":
+        return theory.models(channel, ensemble, poly)
+    return [theory.model_name(channel, name, ensemble, poly) for name in (asked or "").split(",")]
 
 
 def _thresholds(question: _Question, models: list[str], arguments: Namespace) -> Iterator[qsim.Threshold]:
     from qsim.theory.messages.recursion import ModelError
 
-    options: dict[str, Any] = flags.given(arguments, "seed") | {"decoder": question.decoder, "poly": question.poly}
+    options: dict[str, Any] = flags.decoder_settings(arguments, "decoder", "seed") | {"poly": question.poly}
     for model in models:
         try:
             found = qsim.threshold(question.code or question.ensemble, question.channel, model, **options)
@@ -118,13 +115,12 @@ def _thresholds(question: _Question, models: list[str], arguments: Namespace) ->
 def _simulated(question: _Question, predicted: qsim.Threshold, arguments: Namespace) -> qsim.Threshold:
     from qsim.theory.finite_length.waterfall.bottleneck import scaling_holds
 
-    _, ensemble, channel, poly, decoder = question
+    _, ensemble, channel, poly, theory = question
     log.info(f"simulating {channel}")
-    if not scaling_holds(ensemble, channel, poly, decoder):
+    if not scaling_holds(ensemble, channel, poly, theory):
         log.warning("finite-length scaling does not hold for this ensemble, so the simulated threshold is rough")
-    simulated = qsim.simulate_threshold(
-        ensemble, channel, poly=poly, decoder=decoder, **flags.given(arguments, "seed", "threads")
-    )
+    options = flags.decoder_settings(arguments, "decoder", "seed", "threads")
+    simulated = qsim.simulate_threshold(ensemble, channel, poly=poly, **options)
     margin = max(simulated.high - simulated.threshold, simulated.threshold - simulated.low)
     return dataclasses.replace(predicted, model="simulated", threshold=simulated.threshold, uncertainty=margin)
 
@@ -136,7 +132,7 @@ def _labels_matter(code: qsim.Code | None, channel: qsim.Channel) -> bool:
 
 
 def _row(code: qsim.Code | None, found: qsim.Threshold, with_codes: bool) -> dict[str, object]:
-    from qsim.model.channel.text import channel_keys
+    from qsim.results.channels import channel_keys
     from qsim.theory.evolution.structure import labels_used
 
     row: dict[str, object] = {}
@@ -153,6 +149,6 @@ def _row(code: qsim.Code | None, found: qsim.Threshold, with_codes: bool) -> dic
         "uncertainty": found.uncertainty,
         "capacity_limit": found.capacity_limit,
     }
-    if isinstance(found.channel, qsim.MeasuredChannel):
-        row |= {"eps": found.channel.eps, "margin": found.margin, "note": found.note}
+    if found.channel._own_eps is not None:
+        row |= {"eps": found.channel._own_eps, "margin": found.margin, "note": found.note}
     return row | {"decoder": found.decoder, "misses": found.channel.misses}

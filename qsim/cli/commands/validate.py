@@ -32,7 +32,7 @@ def add_parser(commands: Any) -> None:
     flags.add_channel(parser).add_argument(
         "--eps", type=values.fraction, help="for the sizes (default: 0.95 of the threshold)"
     )
-    flags.add_decoder(parser, ("sets", "bp"))
+    flags.add_decoder(parser, "theory")
     parser.add_argument("--model", help=flags.MODEL_HELP)
     parser.add_argument(
         "--iterations", type=values.whole, metavar="N", help="to compare (default: up to the final collapse)"
@@ -49,10 +49,10 @@ def run(arguments: Namespace) -> int:
     channel = selection.only(selection.channels(arguments, [arguments.q]), "M")
     check_plot(arguments)
     names = "model", "n", "graphs", "eps", "iterations", "poly", "seed", "threads", "output", "decoder"
-    result = qsim.validate(ensemble, channel, **flags.given(arguments, *names))
+    result = qsim.validate(ensemble, channel, **flags.decoder_settings(arguments, *names))
     if result.threshold_agrees is None:
         log.warning("finite-length scaling does not hold for this ensemble, so the threshold is shown but not judged")
-    _note_uniform_labels(result, arguments.poly)
+    _note_uniform_labels(result, flags.decoder_settings(arguments, "decoder", "poly"))
     if arguments.format in ("csv", "json"):
         verdict = _row(comparison="verdict", model=result.prediction.model, agrees=result.passed)
         print_rows(
@@ -66,16 +66,14 @@ def run(arguments: Namespace) -> int:
     return 0 if result.passed else 1
 
 
-def _note_uniform_labels(result: qsim.Validation, poly: int | None) -> None:
+def _note_uniform_labels(result: qsim.Validation, options: dict[str, Any]) -> None:
     """Shows whether the simulation can tell chosen labels from uniform ones."""
     from qsim.model.protograph import with_label_shares
 
     ensemble, simulated = result.prediction.ensemble, result.simulated
     if ensemble.label_shares is None or result.threshold_agrees is None:
         return
-    uniform = qsim.threshold(
-        with_label_shares(ensemble, None), result.prediction.channel, poly=poly, decoder=result.prediction.decoder
-    )
+    uniform = qsim.threshold(with_label_shares(ensemble, None), result.prediction.channel, **options)
     fits = simulated.low - uniform.uncertainty <= uniform.threshold <= simulated.high + uniform.uncertainty
     log.info(f"the prediction for uniform labels, {uniform.threshold:.5f}, would {'pass' if fits else 'fail'}")
 

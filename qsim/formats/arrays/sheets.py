@@ -2,7 +2,7 @@
 
 import functools
 
-from qsim.formats.text.lines import Lines, read_lines
+from qsim.formats.lines import Lines, read_lines
 from qsim.formats.variables import Variable, Variables
 from qsim.support.errors import InputError
 from qsim.tables.sheet import Sheet

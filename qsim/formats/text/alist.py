@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qsim.formats.lines import Lines
 from qsim.formats.matrix import Matrix, check_header, check_indices, locator
-from qsim.formats.text.lines import Lines
 from qsim.model.field import prime_power
 from qsim.support.errors import InputError, first_true
 

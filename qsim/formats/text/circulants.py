@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 
+from qsim.formats.lines import Lines
 from qsim.formats.matrix import (
     Matrix,
     check_header,
@@ -14,7 +15,6 @@ from qsim.formats.matrix import (
     without_entries_of_minus_one,
 )
 from qsim.formats.text.dense import dense_table, numbering
-from qsim.formats.text.lines import Lines
 from qsim.model.code import Code
 from qsim.model.cyclic import circulant_size
 from qsim.model.matrices import check_size

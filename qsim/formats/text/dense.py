@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from qsim.formats.lines import FORMATS, Lines
 from qsim.formats.matrix import Matrix, locator
-from qsim.formats.text.lines import FORMATS, Lines
 
 
 def parse_dense(lines: Lines, below: int | None) -> Matrix:

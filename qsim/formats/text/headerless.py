@@ -5,10 +5,10 @@ import re
 import numpy as np
 
 from qsim.formats.hints import Hints
+from qsim.formats.lines import Lines, is_number
 from qsim.formats.matrix import Matrix
 from qsim.formats.text.circulants import parse_base_matrix
 from qsim.formats.text.dense import counts_up, parse_dense
-from qsim.formats.text.lines import Lines, is_number
 from qsim.formats.text.lists import entry_columns, halves, parse_entries, parse_rows, parse_tables
 from qsim.support.errors import InputError
 

@@ -9,7 +9,7 @@ A table with no header can also start with two or three numbers, which is what m
 """
 
 from qsim.formats.hints import Hints
-from qsim.formats.text.lines import Lines
+from qsim.formats.lines import Lines
 from qsim.formats.text.lists import entry_columns
 
 _LINES_ABOVE_LISTS = 4  # in an alist

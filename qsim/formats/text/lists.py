@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from qsim.formats.hints import Hints
+from qsim.formats.lines import Lines
 from qsim.formats.matrix import Matrix, check_header, locator
 from qsim.formats.text.circulants import lifted
-from qsim.formats.text.lines import Lines
 from qsim.support.errors import InputError, first_true
 
 _NAMES = {

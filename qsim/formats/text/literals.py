@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from qsim.formats.hints import Hints
+from qsim.formats.lines import Lines, lines_of
 from qsim.formats.text.brackets import Group, code_only, outermost_groups
-from qsim.formats.text.lines import Lines, lines_of
 from qsim.formats.variables import Variable, Variables
 from qsim.support.errors import InputError
 from qsim.support.files import numbered_lines

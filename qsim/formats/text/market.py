@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from qsim.formats.hints import Hints
+from qsim.formats.lines import Lines
 from qsim.formats.matrix import Matrix, check_header, check_indices, locator
-from qsim.formats.text.lines import Lines
 from qsim.model.field import Field
 from qsim.support.errors import InputError, first_true
 

@@ -5,8 +5,8 @@ import re
 
 import numpy as np
 
+from qsim.formats.lines import read_lines
 from qsim.formats.matrix import Matrix, check_header, check_indices, locator
-from qsim.formats.text.lines import read_lines
 from qsim.formats.variables import Variable, Variables
 from qsim.support.errors import InputError
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from qsim.decoders.belief_propagation import BeliefPropagation
 from qsim.kernels.beliefs.frames import Limits, Results, Source, decode_frames, new_lanes, pass_once
 from qsim.kernels.beliefs.passes import labels_of, workspace
 from qsim.kernels.beliefs.reads import draw_again, fixed_weights, sampler_of
@@ -12,7 +13,6 @@ from qsim.kernels.tables import NO_LIMIT
 from qsim.model.channel import Channel
 from qsim.model.channel.weights import draws_of, rank_counts
 from qsim.model.code import Code
-from qsim.model.decoders import BeliefPropagation
 from qsim.model.field import field_tables
 from qsim.model.graph import graph_of
 from qsim.support.jit import Alphabet

@@ -11,9 +11,9 @@ from typing import Any, TypeAlias
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, models, register_model
 
-from qsim.kernels.llvm.vector import I32, I64, call, emits, on_stack, shuffle
+from qsim.kernels.llvm.vector import I32, I64, call, define_operators, emits, on_stack, splat
 from qsim.support.machine import compiler_target
 
 Floats: TypeAlias = Any  # for annotations
@@ -42,33 +42,15 @@ class _FloatsModel(models.PrimitiveModel):
         super().__init__(manager, numba_type, _VECTOR)
 
 
-def _define_operator(instruction: str, *operators: Any) -> None:
-    @intrinsic
-    def apply(_: Any, left: Any, right: Any) -> Any:
-        return emits(FLOATS(FLOATS, FLOATS), lambda builder, a, b: getattr(builder, instruction)(a, b))
-
-    def choose(left: Any, right: Any) -> Any:
-        def implementation(left: Any, right: Any) -> Any:
-            return apply(left, right)
-
-        return implementation if left == right == FLOATS else None
-
-    for each in operators:
-        overload(each, jit_options={"forceinline": True})(choose)
-
-
-_define_operator("fadd", operator.add, operator.iadd)
-_define_operator("fsub", operator.sub, operator.isub)
-_define_operator("fmul", operator.mul, operator.imul)
-_define_operator("fdiv", operator.truediv)
+define_operators(FloatsType, {
+    "fadd": (operator.add, operator.iadd), "fsub": (operator.sub, operator.isub),
+    "fmul": (operator.mul, operator.imul), "fdiv": (operator.truediv,),
+})  # fmt: skip
 
 
 @intrinsic
 def in_every_lane(_: Any, number: Any) -> Any:
-    def emit(builder: Any, value: Any) -> Any:
-        return shuffle(builder, builder.insert_element(_VECTOR(None), value, I32(0)), [0] * FLOAT_LANES)
-
-    return emits(FLOATS(types.float32), emit)
+    return emits(FLOATS(types.float32), lambda builder, value: splat(builder, value, FLOAT_LANES))
 
 
 @intrinsic

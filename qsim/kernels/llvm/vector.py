@@ -79,8 +79,9 @@ def shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(I32, len(order)), order))
 
 
-def _splat(builder: Any, value: Any, length: int) -> Any:
-    return shuffle(builder, builder.insert_element(constant(length, 0), value, I32(0)), [0] * length)
+def splat(builder: Any, value: Any, length: int) -> Any:
+    first = builder.insert_element(ir.VectorType(value.type, length)(None), value, I32(0))
+    return shuffle(builder, first, [0] * length)
 
 
 def call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
@@ -88,30 +89,31 @@ def call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
-def _define_operator(instruction: str, *operators: Any) -> None:
-    @intrinsic
-    def apply(_: Any, left: Any, right: Any) -> Any:
-        def emit(builder: Any, a: Any, b: Any) -> Any:
-            return getattr(builder, instruction)(a, b if right == left else _splat(builder, b, left.length))
+def define_operators(kind: type, instructions: dict[str, tuple[Any, ...]]) -> None:
+    """Python's operators for a type of vector, each as one of LLVM's instructions."""
 
-        return emits(left(left, left if right == left else types.uint64), emit)
+    def define(instruction: str, operators: tuple[Any, ...]) -> None:
+        @intrinsic
+        def apply(_: Any, left: Any, right: Any) -> Any:
+            def emit(builder: Any, a: Any, b: Any) -> Any:
+                return getattr(builder, instruction)(a, b if right == left else splat(builder, b, a.type.count))
 
-    def choose(left: Any, right: Any) -> Any:
-        def implementation(left: Any, right: Any) -> Any:
-            return apply(left, right)
+            return emits(left(left, left if right == left else types.uint64), emit)
 
-        return implementation if isinstance(left, VectorType) else None
+        def choose(left: Any, right: Any) -> Any:
+            return (lambda left, right: apply(left, right)) if isinstance(left, kind) else None
 
-    for each in operators:
-        overload(each, jit_options={"forceinline": True})(choose)
+        for each in operators:
+            overload(each, jit_options={"forceinline": True}, strict=False)(choose)
+
+    for item in instructions.items():
+        define(*item)
 
 
-_define_operator("and_", operator.and_, operator.iand)
-_define_operator("or_", operator.or_, operator.ior)
-_define_operator("xor", operator.xor, operator.ixor)
-_define_operator("add", operator.add)
-_define_operator("shl", operator.lshift)
-_define_operator("lshr", operator.rshift)
+define_operators(VectorType, {
+    "and_": (operator.and_, operator.iand), "or_": (operator.or_, operator.ior), "xor": (operator.xor, operator.ixor),
+    "add": (operator.add,), "shl": (operator.lshift,), "lshr": (operator.rshift,),
+})  # fmt: skip
 
 
 @overload(operator.invert, jit_options={"forceinline": True})
@@ -149,9 +151,9 @@ def no_lanes(_: Any) -> Any:
 def only_lane(_: Any, lane: Any) -> Any:
     def emit(builder: Any, number: Any) -> Any:
         places = ir.Constant(ir.VectorType(I64, WORD_LENGTH), list(range(WORD_LENGTH)))
-        is_here = builder.icmp_unsigned("==", places, _splat(builder, builder.lshr(number, I64(6)), WORD_LENGTH))
+        is_here = builder.icmp_unsigned("==", places, splat(builder, builder.lshr(number, I64(6)), WORD_LENGTH))
         bit = builder.shl(I64(1), builder.and_(number, I64(63)))
-        return builder.select(is_here, _splat(builder, bit, WORD_LENGTH), constant(WORD_LENGTH, 0))
+        return builder.select(is_here, splat(builder, bit, WORD_LENGTH), constant(WORD_LENGTH, 0))
 
     return emits(WORD(types.int64), emit)
 

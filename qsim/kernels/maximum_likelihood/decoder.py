@@ -1,5 +1,6 @@
 """Maximum likelihood for a word on which set passing has stalled: by elimination, and then, if need be, by a search."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -130,3 +131,10 @@ class MaximumLikelihoodDecoder:
             return Solution(sets, is_decided=bool((set_sizes(search.seen) > 1).any()), steps=steps, is_exact=False)
         sets[symbols] = search.seen
         return Solution(sets if search.seen.any() else np.zeros_like(sets), True, steps)
+
+
+@functools.cache
+def compile_search() -> None:
+    """Its code serves every field, and this word needs all of it: two sets that are no subspaces."""
+    word = np.full((2, 1), 0b11, np.uint64)
+    MaximumLikelihoodDecoder(Code.from_matrix([[1, 2]], 3), budget=100).solve(word, True, np.zeros(1, np.uint8))

@@ -223,14 +223,19 @@ def write_peeled(alphabet: Alphabet, bits: Alphabet | None, work: Workspace) -> 
     if bits is not None:
         narrow_to_pairs(bits, work.peeling, work.sets)
     else:
-        keep_unresolved(alphabet, work.peeling.unresolved, no_lanes(), work.sets)
+        keep_unresolved(alphabet, work.peeling.unresolved, no_lanes(), work.sets, work.sets, no_lanes())
 
 
 @inlined
-def keep_unresolved(alphabet: Alphabet, unresolved: np.ndarray, spared: Word, sets: np.ndarray) -> None:
-    """Resolves the symbols that are not marked as unresolved, in all lanes but the spared ones."""
+def keep_unresolved(
+    alphabet: Alphabet, unresolved: np.ndarray, spared: Word, sets: np.ndarray, others: np.ndarray, fresh: Word
+) -> None:
+    """Resolves the symbols that are not marked as unresolved, in all lanes but the spared ones.
+
+    The `fresh` lanes get the sets `others` instead, which saves them a sweep of their own.
+    """
     width = plane_count(alphabet)
-    for symbol in range(len(unresolved) - 1, -1, -1):  # backwards, since the end is still in the cache
-        remaining = words_of(unresolved)[symbol] | spared
-        for x in range(width):
-            words_of(sets)[symbol * width + x] &= remaining
+    for symbol in range(len(sets) - 1, -1, -1):  # backwards, since the end is still in the cache
+        staying = (words_of(unresolved)[symbol] | spared) & ~fresh if len(unresolved) else ~fresh
+        for plane in range(symbol * width, (symbol + 1) * width):
+            words_of(sets)[plane] = words_of(sets)[plane] & staying | words_of(others)[plane] & fresh

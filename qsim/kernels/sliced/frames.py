@@ -18,11 +18,9 @@ from qsim.kernels.llvm.vector import (
     no_lanes,
     only_lane,
     part,
-    plane_count,
     stack_words,
     with_part,
     without_lowest_bit,
-    words_of,
 )
 from qsim.kernels.sliced.channel import draw_lanes
 from qsim.kernels.sliced.decoder import (
@@ -169,16 +167,6 @@ def _retire(lanes: Lanes, busy: Word, changed: Word, ended: Word, clock: int, li
     return ended
 
 
-@helper
-def _copy_spares(alphabet: Alphabet, spares: Spares, fresh: Word, work: Workspace) -> None:
-    """The other lanes get what peeling has resolved, which saves the sweep over the sets of `write_peeled`."""
-    width, sets, unresolved = plane_count(alphabet), words_of(work.sets), work.peeling.unresolved
-    for symbol in range(len(work.sets) - 1, -1, -1):  # backwards, since the end is still in the cache
-        staying = words_of(unresolved)[symbol] & ~fresh if len(unresolved) else ~fresh
-        for plane in range(symbol * width, (symbol + 1) * width):
-            sets[plane] = sets[plane] & staying | words_of(spares.planes)[plane] & fresh
-
-
 @entry
 def simulate(
     alphabet: Alphabet,
@@ -225,13 +213,13 @@ def simulate(
                 drawn = spares.planes if has_spares else work.sets
                 draw_lanes(alphabet, noise, graph.punctured, stream, undrawn, screen.passed.wide, drawn)
             if has_spares:
-                _copy_spares(alphabet, spares, fresh, work)
+                keep_unresolved(alphabet, work.peeling.unresolved, no_lanes(), work.sets, spares.planes, fresh)
             copy_lanes(work.sets, lanes.received, fresh)
             numbered = _admit(lanes, fresh, numbered, clock)
             busy |= fresh
             wasted = int64(0)
             if has_screen:
-                keep_unresolved(alphabet, screen.passed.unresolved, ~fresh, work.sets)
+                keep_unresolved(alphabet, screen.passed.unresolved, ~fresh, work.sets, work.sets, no_lanes())
                 unresolved_among(alphabet, bits, graph, work, busy)
         rounds += 1
         if bits is None and lanes.element_passes:

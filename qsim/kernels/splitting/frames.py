@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qsim.decoders.base import Decoder
 from qsim.kernels.llvm.vector import (
     LANES,
     WORD_LENGTH,
@@ -30,7 +31,6 @@ from qsim.kernels.streams import seeded_state
 from qsim.kernels.tables import NO_LIMIT, Arithmetic, Noise, arithmetic, mask_noise, sliced_noise
 from qsim.model.channel import Channel
 from qsim.model.code import Code
-from qsim.model.decoders import Decoder
 from qsim.model.graph import Graph, graph_of
 from qsim.model.masks import aligned_zeros, mask_words, pack, unpack
 from qsim.support.jit import Alphabet, entry
@@ -56,6 +56,10 @@ class FrameKernel(ABC):
         self._alphabet = Alphabet(code.q)
         self._stream = seeded_state(key)
         self._stop = stop
+
+    @staticmethod  # noqa: B027
+    def warm_up() -> None:
+        """Compiles what the frames of a tiny code would not call."""
 
     @staticmethod
     def further_bytes(code: Code) -> int:

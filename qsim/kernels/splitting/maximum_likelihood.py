@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import sparse
 
-from qsim.kernels.maximum_likelihood.decoder import MaximumLikelihoodDecoder, Solution, working_bytes
+from qsim.decoders.base import Decoder
+from qsim.kernels.maximum_likelihood.decoder import MaximumLikelihoodDecoder, Solution, compile_search, working_bytes
 from qsim.kernels.splitting.frames import LastCodewords, MaskFrames
 from qsim.model.channel import Channel
 from qsim.model.channel.base import has_only_subspaces
 from qsim.model.code import Code
-from qsim.model.decoders import Decoder
 from qsim.model.field import prime_power
 from qsim.model.masks import set_sizes
 
@@ -27,10 +27,11 @@ class MaximumLikelihoodFrames(MaskFrames):
     moves = 4
     tail_share = 0.2
 
+    warm_up = staticmethod(compile_search)
+
     def __init__(self, code: Code, channel: Channel, decoder: Decoder, key: object, stop: np.ndarray) -> None:
         super().__init__(code, channel, decoder, key, stop)
-        assert decoder.budget is not None
-        steps = decoder.budget * max(code.n, _FEWEST_SYMBOLS) // _BUDGET_PARTS
+        steps = decoder.settings["budget"] * max(code.n, _FEWEST_SYMBOLS) // _BUDGET_PARTS
         self._decoder = MaximumLikelihoodDecoder(code, max(1, steps))
         self._copies = int(np.clip(_SYMBOLS_A_CALL // max(code.n, code.m), 1, self.step))
         copies = Code.from_matrix(sparse.block_diag([code.to_sparse()] * self._copies), code.q, poly=code.field.poly)

@@ -1,7 +1,6 @@
-"""Partial erasure channels, one a file."""
+"""Channels, one a file. Those that come from a tester's files are in `reads/` and `cells/`."""
 
 from qsim.model.channel.base import Channel, checked_symbols, outcomes
-from qsim.model.channel.measured import MeasuredChannel
 from qsim.model.channel.mixed import MixedChannel
 from qsim.model.channel.multibit import MultibitChannel
 from qsim.model.channel.qpec import QPEC
@@ -11,7 +10,6 @@ from qsim.model.channel.window import WindowChannel
 __all__ = [
     "QPEC",
     "Channel",
-    "MeasuredChannel",
     "MixedChannel",
     "MultibitChannel",
     "SetChannel",

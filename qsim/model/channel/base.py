@@ -1,7 +1,7 @@
 """What all channels share.
 
-Set passing sees a channel as `outcomes`: a distribution over the received set minus the stored symbol. Belief
-propagation sees a `ReadTable` of P(read | level), which may have misses.
+Set passing sees a channel as `outcomes`: a distribution over the received set minus the stored symbol. A soft decoder
+sees `reads_at` an eps: a table of P(read | level), which may have misses.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from qsim.model.channel.likelihoods import Candidates, ReadTable
+from qsim.model.channel.likelihoods import CandidateReads, Candidates, ReadTable
 from qsim.model.field import Field, prime_power
 from qsim.support.bisection import bracket
 from qsim.support.errors import InputError, probability, whole_number
@@ -61,6 +61,7 @@ class Channel(ABC):
 
     kind: ClassVar[str]
     _treats_levels_alike: ClassVar[bool] = True  # so that a scrambler changes nothing
+    _is_a_sample: ClassVar[bool] = False  # of a real cell's reads, so that it rules none out
     q: int
     misses: float = dataclasses.field(default=0.0, kw_only=True)
 
@@ -86,23 +87,50 @@ class Channel(ABC):
         """[level read, stored level]: where a miss goes."""
         return (1 - np.eye(self.q)) / (self.q - 1)
 
-    def _read_table(self) -> ReadTable:
+    def _candidate_reads(self) -> CandidateReads:
         vague_share = 1 - self.misses
         listed = {members: vague_share * each for members, each in self._vague_reads().items()}
         for level, stored in enumerate(self._wrong_levels()):
             listed[level,] = listed.get((level,), 0) + self.misses * stored
         uniform = {way.size: vague_share * way.share for way in self._outcomes() if way.members is None}
-        return ReadTable(self.q, listed, uniform, np.ones(self.q))
+        return CandidateReads(self.q, listed, uniform, np.ones(self.q))
+
+    def _reads_at(self, eps: float) -> ReadTable:
+        return _candidate_reads(self).at(eps)
+
+    @property
+    def _largest_eps(self) -> float:
+        """Up to which it has a table of reads."""
+        return _candidate_reads(self).largest_eps
+
+    @property
+    def _own_eps(self) -> float | None:
+        """That of a cell as it was measured."""
+        return None
+
+    @property
+    def _shares(self) -> str | None:
+        """For a printed row: its settings, if it has no M."""
+        return None
+
+    @property
+    def _needs_soft_decoder(self) -> bool:
+        return bool(self.misses)
+
+    def _require_sets(self, work: str) -> None:
+        if self.misses:
+            raise InputError(
+                f"{work} needs reads that always hold the stored level, and {100 * self.misses:.3g} % of this "
+                "channel's eps are misses. Belief propagation takes those: use --decoder bp in sweep, decode, "
+                "threshold, validate or bench"
+            )
 
     def _name(self, name: str) -> str:
         return f"{name}, misses {self.misses:g}" if self.misses else name
 
     def _surprises(self) -> list[tuple[float, float]]:
-        """Each value of -ln P(X | Y) for an erased symbol, after its probability.
-
-        Here all candidates are equally likely.
-        """
-        return [(outcome.share, math.log(outcome.size)) for outcome in outcomes(self)]
+        """Each value of -ln P(X | Y) for an erased symbol, after its probability."""
+        return _candidate_reads(self).surprises
 
     def capacity(self, eps: float) -> float:
         """Give the information rate under uniform input. For the QPEC it is 1 - eps log_q M.
@@ -117,8 +145,8 @@ class Channel(ABC):
         float
             In symbols per read.
         """
-        if self.misses:
-            return 1 - read_table(self).equivocation(checked_eps(self, eps)) / math.log(self.q)
+        if self._needs_soft_decoder:
+            return 1 - reads_at(self, eps).equivocation() / math.log(self.q)
         equivocation = sum(probability * surprise for probability, surprise in self._surprises())
         return 1 - probability("eps", eps) * equivocation / math.log(self.q)
 
@@ -135,8 +163,8 @@ class Channel(ABC):
         float
             At most 1. With misses, capacity can rise again at a far higher eps, which does not count.
         """
-        if self.misses:
-            return _first_fall(self.capacity, rate, read_table(self).largest_eps)
+        if self._needs_soft_decoder:
+            return _first_fall(self.capacity, rate, self._largest_eps)
         loss = 1 - self.capacity(1)
         return 1.0 if loss <= 1 - rate else max(0.0, (1 - rate) / loss)
 
@@ -216,29 +244,24 @@ class Channel(ABC):
 @functools.lru_cache(maxsize=256)
 def outcomes(channel: Channel) -> tuple[Outcome, ...]:
     """All that set passing and its density evolution know of a channel."""
-    require_no_misses(channel, "a method that follows sets")
+    channel._require_sets("a method that follows sets")
     return channel._outcomes()
 
 
 @functools.lru_cache(maxsize=32)
-def read_table(channel: Channel) -> ReadTable:
-    """All that belief propagation knows of a channel."""
-    return channel._read_table()
+def _candidate_reads(channel: Channel) -> CandidateReads:
+    return channel._candidate_reads()
 
 
-def require_no_misses(channel: Channel, work: str) -> None:
-    if channel.misses:
-        raise InputError(
-            f"{work} needs reads that always hold the stored level, and {100 * channel.misses:.3g} % of this channel's "
-            "eps are misses. Belief propagation takes those: use --decoder bp in sweep, decode, threshold, validate or "
-            "bench"
-        )
+def reads_at(channel: Channel, eps: float) -> ReadTable:
+    """All that a soft decoder and its density evolution know of a channel."""
+    return channel._reads_at(checked_eps(channel, eps))
 
 
 def checked_eps(channel: Channel, eps: float) -> float:
     """A table of reads can be scaled only until some level has no clean read left."""
     eps = probability("eps", eps)
-    largest = read_table(channel).largest_eps
+    largest = channel._largest_eps
     if eps > largest * (1 + _ROUNDED_EPS):
         raise InputError(
             f"at eps = {eps:g}, some level of this table has no clean read left; eps ends at {largest:.6g}"

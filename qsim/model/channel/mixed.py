@@ -40,5 +40,9 @@ class MixedChannel(Channel):
     def _outcomes(self) -> tuple[Outcome, ...]:
         return tuple(Outcome(share, size) for size, share in self.sizes)
 
+    @property
+    def _shares(self) -> str:
+        return format_distribution(self.sizes)
+
     def __str__(self) -> str:
         return self._name(f"mixed, q = {self.q}, sizes {format_distribution(self.sizes)}")

@@ -47,5 +47,9 @@ class MultibitChannel(Channel):
     def _outcomes(self) -> tuple[Outcome, ...]:
         return tuple(Outcome(share, 2**lost, tuple(range(2**lost))) for lost, share in self.bits)
 
+    @property
+    def _shares(self) -> str:
+        return format_distribution(self.bits)
+
     def __str__(self) -> str:
         return self._name(f"multibit, q = {self.q}, bits {format_distribution(self.bits)}")

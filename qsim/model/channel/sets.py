@@ -8,7 +8,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from qsim.model.channel.base import Channel, Outcome
-from qsim.model.field import Field
 from qsim.support.errors import InputError, whole_number
 
 
@@ -61,13 +60,9 @@ class SetChannel(Channel):
     def _outcomes(self) -> tuple[Outcome, ...]:
         return tuple(Outcome(share, len(members), members) for members, share in self.sets)
 
-    def _surprises(self) -> list[tuple[float, float]]:
-        field, shares = Field(self.q), dict(self.sets)
-        surprises = []
-        for members, share in self.sets:
-            seen_from = (tuple(sorted(field.add[field.neg[x], members].tolist())) for x in members)
-            surprises.append((share, math.log(sum(shares.get(offsets, 0.0) for offsets in seen_from) / share)))
-        return surprises
+    @property
+    def _shares(self) -> str:
+        return ",".join(f"{{{','.join(map(str, members))}}}={share:.6g}" for members, share in self.sets)
 
     def __str__(self) -> str:
         return self._name(f"{len(self.sets)} listed sets, q = {self.q}")

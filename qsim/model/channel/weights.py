@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qsim.model.channel.base import Channel, checked_eps, read_table
-from qsim.model.channel.measured import MeasuredChannel
+from qsim.model.channel.base import Channel, reads_at
 from qsim.model.field import Field
 
 MARGIN = 1.001  # a symbol is decided if one value is so much likelier than any other
@@ -32,7 +31,7 @@ class Draws(NamedTuple):
 
 def weight_of_unseen(channel: Channel) -> float:
     """A table is a sample, and a model of misses a guess. Neither may rule a level out for good."""
-    return _UNSEEN if channel.misses or isinstance(channel, MeasuredChannel) else 0.0
+    return _UNSEEN if channel.misses or channel._is_a_sample else 0.0
 
 
 def weights_of_reads(channel: Channel, eps: float, reads: np.ndarray) -> np.ndarray:
@@ -40,14 +39,11 @@ def weights_of_reads(channel: Channel, eps: float, reads: np.ndarray) -> np.ndar
 
     A read that the channel does not list has equal weights on its candidates.
     """
-    table = read_table(channel)
-    listed = table.likelihoods(checked_eps(channel, eps))
+    table = reads_at(channel, eps)
+    listed = {read: row for read, row in zip(table.candidates or (), table.believed, strict=True) if row.any()}
     weights = reads.astype(np.float64)
-    could_be_listed = np.isin(reads.sum(axis=1), [len(read) for read in table.reads])
-    for k in np.flatnonzero(could_be_listed):
-        number = table.number_of(tuple(np.flatnonzero(reads[k]).tolist()))
-        if number is not None and listed[number].any():
-            weights[k] = listed[number]
+    for k in np.flatnonzero(np.isin(reads.sum(axis=1), list(map(len, listed)))):
+        weights[k] = listed.get(tuple(np.flatnonzero(reads[k]).tolist()), weights[k])
     return _scaled(weights, channel)
 
 
@@ -56,10 +52,10 @@ def are_possible(channel: Channel, eps: float, reads: np.ndarray) -> np.ndarray:
     sizes = reads.sum(axis=1)
     if not eps:
         return sizes == 1
-    if isinstance(channel, MeasuredChannel):
+    if channel._is_a_sample:
         return np.ones(len(reads), bool)
-    table = read_table(channel)
-    given = {read for read, row in zip(table.reads, table.likelihoods(eps), strict=True) if row.any()}
+    table = reads_at(channel, eps)
+    given = {read for read, row in zip(table.candidates or (), table.drawn, strict=True) if row.any()}
     is_listed = [tuple(np.flatnonzero(read).tolist()) in given for read in reads]
     return np.isin(sizes, list(table.uniform)) | is_listed
 
@@ -78,22 +74,19 @@ def descrambled(weights: np.ndarray, scrambler: np.ndarray) -> np.ndarray:
 
 
 def draws_of(channel: Channel, eps: float) -> Draws:
-    q = channel.q
-    eps = checked_eps(channel, eps)
-    table = read_table(channel)
-    likelihoods = table.likelihoods(eps)
+    q, table = channel.q, reads_at(channel, eps)
     level_count = 1 if channel._treats_levels_alike else q
-    numbers, levels = likelihoods[:, :level_count].nonzero()
+    numbers, levels = table.drawn[:, :level_count].nonzero()
     parts = [
         Draws(
-            probabilities=likelihoods[numbers, levels] / level_count,
+            probabilities=table.drawn[numbers, levels] / level_count,
             levels=levels,
-            reads=_as_rows(table.reads, q)[numbers],
-            weights=descrambled(_scaled(likelihoods[numbers], channel), levels),
+            reads=_as_rows(table.candidates or [], q)[numbers],
+            weights=descrambled(_scaled(table.believed[numbers], channel), levels),
             sizes=np.zeros_like(levels),
         )
     ]
-    parts += [_uniform_sets(channel, size, eps * share) for size, share in table.uniform.items()]
+    parts += [_uniform_sets(channel, size, probability) for size, probability in table.uniform.items()]
     return Draws(*map(np.concatenate, zip(*parts, strict=True)))
 
 

@@ -65,11 +65,6 @@ class WindowChannel(Channel):
         is_neighbour = np.eye(self.q, k=1) + np.eye(self.q, k=-1)
         return is_neighbour / is_neighbour.sum(axis=0)
 
-    def _surprises(self) -> list[tuple[float, float]]:
-        joint = self._likelihoods() / self.q
-        posterior = joint / joint.sum(axis=1, keepdims=True)
-        return list(zip(joint[joint > 0].tolist(), (-np.log(posterior[joint > 0])).tolist(), strict=True))
-
     def _blur(self, stored: NDArray[np.uint8], rng: np.random.Generator) -> NDArray[np.bool_]:
         level = stored.astype(np.int64)
         lowest, highest = np.maximum(level - self.M + 1, 0), np.minimum(level, self.q - self.M)

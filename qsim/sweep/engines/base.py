@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qsim.decoders.base import Decoder
+from qsim.decoders.table import part
 from qsim.model.channel import Channel
 from qsim.model.code import Code
 from qsim.results.tally import Tally
@@ -36,8 +38,8 @@ class Engine(ABC):
         self.kernel = kernel or self._fastest_kernel()
 
     @staticmethod  # noqa: B027 (most decoders have no limit of their own)
-    def check_size(code: Code) -> None:
-        """Refuses a code that is too large for the decoder."""
+    def check_code(code: Code) -> None:
+        """Refuses a code that the decoder cannot take."""
 
     @staticmethod
     def largest_eps(channel: Channel) -> float:
@@ -51,7 +53,7 @@ class Engine(ABC):
 
     @staticmethod
     @abstractmethod
-    def waterfall(code: Code, channel: Channel) -> tuple[float, float]:
+    def waterfall(code: Code, channel: Channel, decoder: Decoder) -> tuple[float, float]:
         """Its centre and its width in eps: as predicted, or else guessed."""
 
     @abstractmethod
@@ -79,3 +81,11 @@ class Engine(ABC):
     @abstractmethod
     def start(self, keeping: bool) -> RunBatch:
         """Takes the working memory of one thread. A batch's tally means nothing if it was asked to stop."""
+
+
+def engine_type(decoder: Decoder) -> type[Engine]:
+    return part(decoder, "engine")
+
+
+def engine_for(task: Task, kernel: str | None = None) -> Engine:
+    return engine_type(task.decoder)(task, kernel)

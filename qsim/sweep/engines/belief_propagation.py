@@ -4,13 +4,13 @@ import functools
 
 import numpy as np
 
+from qsim.decoders.base import Decoder
+from qsim.decoders.belief_propagation import BeliefPropagation
 from qsim.kernels.beliefs.decoder import BeliefDecoder, drawn_frame
 from qsim.kernels.beliefs.passes import workspace_bytes
 from qsim.model.channel import QPEC, Channel
-from qsim.model.channel.base import read_table
 from qsim.model.channel.weights import likeliest
 from qsim.model.code import Code
-from qsim.model.decoders import BeliefPropagation
 from qsim.results.tally import Tally
 from qsim.sweep.engines.base import FULL_SIZE, Engine, RunBatch, WarmUp
 from qsim.sweep.engines.set_passing import around_threshold
@@ -34,13 +34,13 @@ class BeliefEngine(Engine):
 
     @staticmethod
     def largest_eps(channel: Channel) -> float:
-        return read_table(channel).largest_eps
+        return channel._largest_eps
 
     @staticmethod
-    def waterfall(code: Code, channel: Channel) -> tuple[float, float]:
+    def waterfall(code: Code, channel: Channel, decoder: Decoder) -> tuple[float, float]:
         from qsim.theory.evolution.residual import waterfall_of  # the theory is slow to import
 
-        return around_threshold(code, waterfall_of(code, channel, BeliefPropagation.name))
+        return around_threshold(code, waterfall_of(code, channel, decoder))
 
     def _fastest_kernel(self) -> str:
         return "float"

@@ -5,7 +5,8 @@ import math
 
 import numpy as np
 
-from qsim.kernels.maximum_likelihood.decoder import MaximumLikelihoodDecoder, check_size, working_bytes
+from qsim.decoders.base import Decoder
+from qsim.kernels.maximum_likelihood.decoder import MaximumLikelihoodDecoder, check_size, compile_search, working_bytes
 from qsim.kernels.simulator import Simulator
 from qsim.kernels.streams import seeded_state
 from qsim.kernels.tables import Frames
@@ -29,10 +30,10 @@ _LEAST_WIDTH = 0.015  # of the capacity limit, for a default grid
 class MaximumLikelihoodEngine(SetPassingEngine):
     """A batch may end before it has as many frames as `batch_frames` says."""
 
-    check_size = staticmethod(check_size)
+    check_code = staticmethod(check_size)
 
     @staticmethod
-    def waterfall(code: Code, channel: Channel) -> tuple[float, float]:
+    def waterfall(code: Code, channel: Channel, decoder: Decoder) -> tuple[float, float]:
         """It lies at the capacity limit or, for low degrees, a little below."""
         from qsim.theory.evolution.structure import rate_of
 
@@ -46,16 +47,8 @@ class MaximumLikelihoodEngine(SetPassingEngine):
         return [*super().warm_ups(), WarmUp(compile_search)]
 
     def start(self, keeping: bool) -> RunBatch:
-        code, budget = self.task.code, self.task.decoder.budget
-        assert budget is not None
+        code, budget = self.task.code, self.task.decoder.settings["budget"]
         return functools.partial(_batch, self._simulator(keeping), MaximumLikelihoodDecoder(code, budget), code)
-
-
-@functools.cache
-def compile_search() -> None:
-    """Its code serves every field, and this word needs all of it: two sets that are no subspaces."""
-    word = np.full((2, 1), 0b11, np.uint64)
-    MaximumLikelihoodDecoder(Code.from_matrix([[1, 2]], 3), budget=100).solve(word, True, np.zeros(1, np.uint8))
 
 
 def _batch(

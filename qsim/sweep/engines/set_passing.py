@@ -5,11 +5,11 @@ import math
 
 import numpy as np
 
+from qsim.decoders.base import Decoder
 from qsim.kernels.llvm.vector import LANES
 from qsim.kernels.simulator import MAX_SPARE_BYTES, Simulator, bytes_per_copy, faster_kernel, kernels_for, screens_pairs
 from qsim.model.channel import QPEC, Channel
 from qsim.model.code import Code
-from qsim.model.decoders import SetPassing
 from qsim.model.masks import mask_words
 from qsim.results.tally import Tally
 from qsim.sweep.engines.base import FULL_SIZE, Engine, RunBatch, WarmUp
@@ -35,7 +35,7 @@ class SetPassingEngine(Engine):
     kernels = staticmethod(kernels_for)
 
     @staticmethod
-    def waterfall(code: Code, channel: Channel) -> tuple[float, float]:
+    def waterfall(code: Code, channel: Channel, decoder: Decoder) -> tuple[float, float]:
         # The theory is slow to import, and a sweep with given eps needs none of it.
         from qsim.theory.evolution.residual import waterfall_of
         from qsim.theory.finite_length.waterfall.scaling import scaling_of_code
@@ -43,7 +43,7 @@ class SetPassingEngine(Engine):
         law = scaling_of_code(code, channel)
         if law and law.centre(code.n) > law.threshold / 2:  # otherwise the code is far too short for the law
             return law.centre(code.n), law.alpha / math.sqrt(code.n)
-        return around_threshold(code, waterfall_of(code, channel, SetPassing.name))
+        return around_threshold(code, waterfall_of(code, channel, decoder))
 
     def _fastest_kernel(self) -> str:
         task = self.task
@@ -114,7 +114,7 @@ def _compile(q: int, kernel: str, pairing: bool) -> None:
 
 def around_threshold(code: Code, threshold: float) -> tuple[float, float]:
     """A guess at the centre and the width of a waterfall that no scaling law describes."""
-    from qsim.theory.evolution.structure import why_no_prediction
+    from qsim.theory.evolution.theories import why_no_prediction
 
     centre = max(threshold, LEAST_CENTRE)
     width = _GUESSED_WIDTH * centre if why_no_prediction(code) else binomial_width(centre, code.n)

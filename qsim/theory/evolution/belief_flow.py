@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from qsim.model.channel import Channel
-from qsim.model.channel.base import checked_eps, read_table
+from qsim.model.channel.base import checked_eps
 from qsim.model.channel.weights import rank_counts
 from qsim.model.ensemble import Ensemble, node_perspective
 from qsim.model.protograph import AnyEnsemble
@@ -29,11 +29,9 @@ _HALVINGS = 20  # for the stability limit
 
 def highest_eps(ensemble: AnyEnsemble, channel: Channel) -> float:
     """No threshold lies above this. Far beyond it, a channel of misses can become informative again."""
-    return (
-        channel.capacity_limit(_BEYOND_CAPACITY * max(ensemble.rate, 0))
-        if channel.misses
-        else read_table(channel).largest_eps
-    )
+    if not channel._needs_soft_decoder:
+        return channel._largest_eps
+    return channel.capacity_limit(_BEYOND_CAPACITY * max(ensemble.rate, 0))
 
 
 class BeliefFlow(Flow):
@@ -53,7 +51,9 @@ class BeliefFlow(Flow):
         return State(eps, model.doubt(reads), reads, None)
 
     def step(self, state: State, eps: float) -> State:
+        # r = the distribution of minus the sum of d - 1 independent terms, with d drawn from rho
         to_symbols = self._model.check(self._ensemble.rho, state.to_checks)
+        # p(v) is proportional to P(read | v) times the product of d - 1 independent r(v), with d drawn from lambda
         heard = self._model.heard(self._ensemble.lam, to_symbols, left_out=1)
         return self._sent(eps, heard, self._model.new_places(), to_symbols)
 
@@ -105,7 +105,7 @@ class BeliefFlow(Flow):
         beliefs = state.to_checks
         if state.to_symbols is not None:
             heard = model.heard(node_perspective(self._ensemble.lam), state.to_symbols, left_out=0)
-            beliefs = heard * model.reads(min(state.eps, read_table(model.channel).largest_eps), model.new_places())
+            beliefs = heard * model.reads(min(state.eps, model.channel._largest_eps), model.new_places())
         return np.array([1 - rank_counts(beliefs)[0] / model.size])
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from qsim.decoders.table import checked_decoder
 from qsim.model.channel import Channel
 from qsim.model.code import Code
 from qsim.model.ensemble import Ensemble
@@ -15,8 +16,7 @@ from qsim.model.protograph import Protograph
 from qsim.support.errors import probability, whole_number
 from qsim.support.waiting import waiting_for
 from qsim.theory.evolution.flows import SAMPLED_TUNING, Flow, State
-from qsim.theory.evolution.models import build_flow, model_name, public_names
-from qsim.theory.evolution.structure import ensemble_and_poly
+from qsim.theory.evolution.theories import ensemble_and_poly, theory_of
 
 MAX_ITERATIONS = 100_000
 _SAMPLED_ITERATIONS = 400  # a sample never stops changing, so its evolution ends by a count
@@ -66,6 +66,7 @@ def density_evolution(
     poly: int | None = None,
     seed: int = 0,
     decoder: str | None = None,
+    **settings: float | None,
 ) -> Evolution:
     """Follow the distribution of the messages in an infinitely long code, iteration by iteration.
 
@@ -88,6 +89,8 @@ def density_evolution(
     decoder : {"sets", "bp"}, optional
         Set passing, or belief propagation, which is the default on a channel with misses. That has only the "sampled"
         model, and takes a code's degree profile.
+    **settings : float
+        The decoder's own, as for `run_sweep`.
 
     Returns
     -------
@@ -99,12 +102,13 @@ def density_evolution(
     >>> round(float(qsim.density_evolution(qsim.Ensemble.regular(3, 6), qsim.QPEC(2, 2), 0.45).ser[-1]), 4)
     0.3159
     """
-    ensemble, poly = ensemble_and_poly(ensemble, channel, poly, decoder)
-    name = model_name(channel, model, ensemble, poly, decoder)
+    theory = theory_of(checked_decoder(decoder, channel, **settings))
+    ensemble, poly = ensemble_and_poly(ensemble, channel, poly, theory.decoder)
+    name = theory.model_name(channel, model, ensemble, poly)
     eps = probability("eps", eps)
     if iterations is not None:
         iterations = whole_number("iterations", iterations, 0, MAX_ITERATIONS)
-    return evolve(build_flow(name, ensemble, channel, poly, seed), name, eps, iterations)
+    return evolve(theory.flow(name, ensemble, channel, poly, seed), name, eps, iterations)
 
 
 @waiting_for("following density evolution")
@@ -112,7 +116,7 @@ def evolve(flow: Flow, name: str, eps: float, iterations: int | None) -> Evoluti
     rows = [(*flow.sizes(state), flow.symbol_error_rates(state)) for state in states(flow, eps, iterations)]
     to_checks, to_symbols, rates = (np.array(column) for column in zip(*rows, strict=True))
     return Evolution(
-        model=public_names(name)[0],
+        model=name,
         eps=eps,
         to_checks=to_checks,
         to_symbols=to_symbols,

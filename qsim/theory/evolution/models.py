@@ -1,4 +1,4 @@
-"""The models of density evolution by name, and which of them apply."""
+"""The models of set passing's density evolution by name, and which of them apply."""
 
 import dataclasses
 import functools
@@ -6,7 +6,6 @@ import math
 from collections import Counter
 
 from qsim.model.channel import QPEC, Channel, outcomes
-from qsim.model.decoders import BeliefPropagation, MaximumLikelihood, SetPassing, decoder_name
 from qsim.model.distributions import Distribution
 from qsim.model.field import Field
 from qsim.model.labels import is_uniform, require_in_field
@@ -23,7 +22,6 @@ from qsim.theory.sizes.size_models import EnumeratedModel, FormulaModel
 from qsim.theory.sizes.sumsets import SIZE_MODELS
 
 MODELS = ("exact", "sampled", *SIZE_MODELS)
-BELIEFS = "beliefs"  # the sampled model of belief propagation, which users name by the decoder
 POPULATION, _LEAST_POPULATION = 20_000, 1000  # sampled sets: in all, and for each type of edge
 
 
@@ -58,29 +56,13 @@ def sets_of(ensemble: AnyEnsemble, channel: Channel, field: Field, shares: Distr
     return reachable_sets(channel, field, tuple(label for label, _ in shares), is_punctured)
 
 
-def model_name(
-    channel: Channel, name: str | None, ensemble: AnyEnsemble, poly: int | None, decoder: str | None = None
-) -> str:
+def model_name(channel: Channel, name: str | None, ensemble: AnyEnsemble, poly: int | None) -> str:
     """The checked name; by default `exact`, or `sampled` where too many sets arise for it."""
-    decoder = decoder_name(decoder, channel)
-    if decoder == MaximumLikelihood.name:
-        raise ModelError("density evolution describes the decoders sets and bp, not ml; qsim predict gives its limits")
-    if decoder == BeliefPropagation.name:
-        if one_of("the model", name or "sampled", MODELS) != "sampled":
-            raise ModelError(f"the {name} model follows sets, and belief propagation has only the sampled one")
-        if isinstance(ensemble, Protograph):
-            raise ModelError("belief propagation is predicted for degree distributions, not for protographs; sweep it")
-        return BELIEFS
     default = "sampled" if why_not(channel, "exact", ensemble, poly) else "exact"
     name = one_of("the model", name or default, MODELS)
     if reason := why_not(channel, name, ensemble, poly):
         raise ModelError(f"the {name} model {reason}; use the {default} model")
     return name
-
-
-def public_names(model: str) -> tuple[str, str]:
-    """The model and the decoder, as users know them."""
-    return ("sampled", BeliefPropagation.name) if model == BELIEFS else (model, SetPassing.name)
 
 
 def why_not(channel: Channel, name: str, ensemble: AnyEnsemble, poly: int | None) -> str | None:
@@ -93,12 +75,9 @@ def why_not(channel: Channel, name: str, ensemble: AnyEnsemble, poly: int | None
     if name in SIZE_MODELS and not isinstance(channel, QPEC):
         return f"describes only the QPEC, not the {channel.kind} channel"
     if name == "exact" and shares is not None:
-        is_few = sets_of(ensemble, channel, field, shares) is not None
-        return (
-            None
-            if is_few
-            else f"follows up to {MAX_SETS:,} sets and q = 64, and these labels on this channel pass that"
-        )
+        if sets_of(ensemble, channel, field, shares) is not None:
+            return None
+        return f"follows up to {MAX_SETS:,} sets and q = 64, and these labels on this channel pass that"
     if name in ("exact", "enumerated") and channel.q > MAX_EXACT_Q:
         return f"reaches q = {MAX_EXACT_Q}, not {channel.q}"
     return None
@@ -114,11 +93,6 @@ def build_flow(
         types = edge_types(ensemble, is_labelled)
         population = effort * max(_LEAST_POPULATION, min(POPULATION, 3 * POPULATION // len(types.row)))
         return TypedFlow(set_model(name, ensemble, channel, field, seed, population), types)
-    if name == BELIEFS:
-        from qsim.theory.evolution.belief_flow import BeliefFlow  # it needs Numba, which is slow to import
-        from qsim.theory.messages.beliefs import BeliefModel
-
-        return BeliefFlow(BeliefModel(channel, field, seed, effort, heeded_shares(ensemble, channel, field)), ensemble)
     if name not in SIZE_MODELS:
         return MixtureFlow(set_model(name, ensemble, channel, field, seed, effort * POPULATION), ensemble)
     model = EnumeratedModel(channel) if name == "enumerated" else FormulaModel(channel, name, ensemble.rho[-1][0] - 1)

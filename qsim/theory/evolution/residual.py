@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qsim.decoders.base import Decoder
 from qsim.model.channel import Channel
 from qsim.model.code import Code
-from qsim.model.decoders import SetPassing
 from qsim.model.protograph import AnyEnsemble, Protograph
 from qsim.theory.evolution.fixed_points import FixedPointCurve
-from qsim.theory.evolution.models import build_flow, model_name
-from qsim.theory.evolution.structure import drawn_from, ensemble_of, rate_of, why_no_prediction
+from qsim.theory.evolution.structure import drawn_from, rate_of
+from qsim.theory.evolution.theories import Theory, theory_of, why_no_prediction
 from qsim.theory.evolution.thresholds import threshold_of
 
 _LEAST_THRESHOLD = 1e-3  # a lower one says nothing of where a finite code's waterfall lies
@@ -29,26 +29,28 @@ class Residual(NamedTuple):
     is_lower_bound: bool  # the threshold is the largest eps that the channel has
 
 
-def _threshold(ensemble: AnyEnsemble, channel: Channel, poly: int, decoder: str) -> float:
-    return threshold_of(model_name(channel, None, ensemble, poly, decoder), ensemble, channel, poly, 0)[0]
+def _threshold(ensemble: AnyEnsemble, channel: Channel, poly: int, theory: Theory) -> float:
+    return threshold_of(theory.model_name(channel, None, ensemble, poly), ensemble, channel, poly, 0, theory.decoder)[0]
 
 
-def waterfall_of(code: Code, channel: Channel, decoder: str) -> float:
+def waterfall_of(code: Code, channel: Channel, decoder: Decoder) -> float:
     """The threshold or, where none between 0 and the capacity limit is predicted, a guess from that limit."""
     predicted = 0.0
     if not why_no_prediction(code, decoder):
-        predicted = _threshold(ensemble_of(code, channel, decoder), channel, code.field.poly, decoder)
+        theory = theory_of(decoder)
+        predicted = _threshold(theory.ensemble_of(code, channel), channel, code.field.poly, theory)
     limit = channel.capacity_limit(rate_of(drawn_from(code) or code))
     return predicted if _LEAST_THRESHOLD < predicted <= limit else _USUAL_SHARE * limit
 
 
-def residual_errors(ensemble: AnyEnsemble, channel: Channel, poly: int, decoder: str) -> Residual:
+def residual_errors(ensemble: AnyEnsemble, channel: Channel, poly: int, decoder: Decoder) -> Residual:
     """Walks down the curve of fixed points. The decoder stops at the highest one, so only new lows count."""
-    flow = build_flow(model_name(channel, None, ensemble, poly, decoder), ensemble, channel, poly)
+    theory = theory_of(decoder)
+    flow = theory.flow(theory.model_name(channel, None, ensemble, poly), ensemble, channel, poly)
     count = _SAMPLED_POINTS if flow.is_sampled else _CURVE_POINTS
     if isinstance(ensemble, Protograph):
         count //= 3
-    threshold = _threshold(ensemble, channel, poly, decoder)
+    threshold = _threshold(ensemble, channel, poly, theory)
     curve = FixedPointCurve(flow)
     lowest = np.inf
     points = []
@@ -56,7 +58,7 @@ def residual_errors(ensemble: AnyEnsemble, channel: Channel, poly: int, decoder:
         eps = curve.eps(x, _DRAWING_TOLERANCE)
         if eps > lowest and lowest < _AT_THRESHOLD * threshold:
             break
-        if eps < lowest and (decoder == SetPassing.name or eps <= flow.largest_eps):
+        if eps < lowest and (theory.extrapolates or eps <= flow.largest_eps):
             lowest = eps
             points.append((eps, flow.symbol_error_rates(curve.state._replace(eps=eps)).mean()))
     erasures, rates = np.array(points[::-1]).reshape(-1, 2).T

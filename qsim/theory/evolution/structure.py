@@ -6,27 +6,21 @@ import numpy as np
 
 from qsim.model.channel import Channel
 from qsim.model.code import Code
-from qsim.model.decoders import BeliefPropagation, SetPassing, decoder_name
 from qsim.model.ensemble import MAX_DEGREE, Ensemble, edge_perspective
 from qsim.model.partition import protograph_of
 from qsim.model.protograph import AnyEnsemble, Protograph, overall_shares, with_label_shares
 from qsim.support.errors import InputError
 from qsim.theory.evolution.models import labels_matter
-from qsim.theory.evolution.own_labels import with_own_labels, with_own_shares
+from qsim.theory.evolution.own_labels import with_own_labels
 
 # A staircase code ends in one symbol of degree 1. One, or this share, does not move the waterfall, and is left out.
 _STRAY_SYMBOLS = 0.005
 _FEW_REDUNDANT = 0.02  # of the checks; quasi-cyclic codes and even degrees often give a few
 
 
-def ensemble_of(code: Code, channel: Channel, decoder: str | None = None) -> AnyEnsemble:
-    """With the code's own labels, if they matter on this channel. For belief propagation, only its degree profile."""
-    if decoder_name(decoder, channel) == BeliefPropagation.name:
-        profile = _degree_profile(code)
-        return (
-            with_own_shares(profile, code) if labels_matter(channel, code.field) else with_label_shares(profile, None)
-        )
-    graphs = _graphs_like(code)
+def ensemble_of(code: Code, channel: Channel) -> AnyEnsemble:
+    """For set passing. It has the code's own labels, if they matter on this channel."""
+    graphs = graphs_like(code)
     return with_own_labels(graphs, code) if labels_matter(channel, code.field) else with_label_shares(graphs, None)
 
 
@@ -34,7 +28,10 @@ def has_chosen_labels(code: Code, channel: Channel) -> bool:
     """Whether they are not uniform, and that matters on this channel."""
     if not labels_matter(channel, code.field):
         return False
-    graphs = Ensemble.regular(2, 2) if why_no_prediction(code) else _graphs_like(code)  # any will do to hold labels
+    try:
+        graphs = graphs_like(code)
+    except InputError:
+        graphs = Ensemble.regular(2, 2)  # any will do to hold labels
     return overall_shares(with_own_labels(graphs, code)) is not None
 
 
@@ -45,7 +42,7 @@ def labels_used(ensemble: AnyEnsemble) -> str:
     return "uniform" if ensemble.label_shares is None else "their shares"
 
 
-def _graphs_like(code: Code) -> AnyEnsemble:
+def graphs_like(code: Code) -> AnyEnsemble:
     """The one that the code was drawn from, or else its protograph, or else its degree profile."""
     return drawn_from(code) or _found_in(code)
 
@@ -65,10 +62,10 @@ def _found_in(code: Code) -> AnyEnsemble:
     is_regular = not len(code.punctured) and all(each.min() == each.max() for each in degrees)
     if not is_regular and (protograph := protograph_of(code)):
         return protograph
-    return _degree_profile(code, lacking=" and no protograph")
+    return degree_profile(code, lacking=" and no protograph")
 
 
-def _degree_profile(code: Code, lacking: str = "") -> Ensemble:
+def degree_profile(code: Code, lacking: str = "") -> Ensemble:
     symbols, checks = code.symbol_degrees, code.check_degrees
     if len(code.punctured):
         raise InputError(f"it has punctured symbols{lacking}")
@@ -79,29 +76,6 @@ def _degree_profile(code: Code, lacking: str = "") -> Ensemble:
     if isinstance(drawn := drawn_from(code), Ensemble):
         return drawn
     return Ensemble(edge_perspective(symbols, 2), edge_perspective(checks))
-
-
-def why_no_prediction(code: Code, decoder: str = SetPassing.name) -> str | None:
-    describe = _degree_profile if decoder == BeliefPropagation.name else _graphs_like
-    try:
-        describe(code)
-    except InputError as error:
-        return str(error)
-    return None
-
-
-def ensemble_and_poly(
-    given: AnyEnsemble | Code, channel: Channel, poly: int | None, decoder: str | None = None
-) -> tuple[AnyEnsemble, int | None]:
-    if not isinstance(given, Code):
-        return given, poly
-    if given.q != channel.q or poly not in (None, given.field.poly):
-        raise InputError(
-            f"{given.name} is over GF({given.q}) with poly {given.field.poly}; use the same for the channel"
-        )
-    if reason := why_no_prediction(given, decoder_name(decoder, channel)):
-        raise InputError(f"density evolution predicts nothing for {given.name}, since {reason}")
-    return ensemble_of(given, channel, decoder), given.field.poly
 
 
 @functools.lru_cache(maxsize=64)

@@ -6,7 +6,9 @@ import functools
 from dataclasses import dataclass
 from typing import Any
 
-from qsim.model.channel import Channel, MeasuredChannel
+from qsim.decoders.base import Decoder
+from qsim.decoders.table import checked_decoder
+from qsim.model.channel import Channel
 from qsim.model.code import Code
 from qsim.model.ensemble import Ensemble
 from qsim.model.field import Field
@@ -14,8 +16,8 @@ from qsim.model.protograph import AnyEnsemble, Protograph
 from qsim.support.errors import InputError, log, seed_number
 from qsim.support.waiting import waiting_for
 from qsim.theory.evolution.fixed_points import decodes, find_threshold
-from qsim.theory.evolution.models import build_flow, model_name, public_names
-from qsim.theory.evolution.structure import ensemble_and_poly, rate_of, redundancy_note
+from qsim.theory.evolution.structure import rate_of, redundancy_note
+from qsim.theory.evolution.theories import ensemble_and_poly, theory_of
 
 
 @dataclass(frozen=True)
@@ -63,9 +65,9 @@ class Threshold:
     @property
     def margin(self) -> float | None:
         """On a measured channel, the threshold over the measured eps; None elsewhere, and where it would mislead."""
-        if not isinstance(self.channel, MeasuredChannel):
+        if self.channel._own_eps is None:
             return None
-        margin = self.threshold / self.channel.eps
+        margin = self.threshold / self.channel._own_eps
         return None if margin < 1 and self.decodes_as_measured else margin
 
     @property
@@ -86,6 +88,7 @@ def threshold(
     poly: int | None = None,
     seed: int = 0,
     decoder: str | None = None,
+    **settings: float | None,
 ) -> Threshold:
     """Find the largest eps, at most 1, below which density evolution resolves every symbol.
 
@@ -104,6 +107,8 @@ def threshold(
     decoder : {"sets", "bp"}, optional
         Set passing, or belief propagation, which is the default on a channel with misses. That has only the "sampled"
         model, and takes a code's degree profile.
+    **settings : float
+        The decoder's own, as for `run_sweep`.
 
     Returns
     -------
@@ -116,25 +121,27 @@ def threshold(
     0.5986
     """
     given = ensemble
-    ensemble, poly = ensemble_and_poly(given, channel, poly, decoder)
-    name = model_name(channel, model, ensemble, poly, decoder)
-    model, decoder = public_names(name)
+    theory = theory_of(checked_decoder(decoder, channel, **settings))
+    ensemble, poly = ensemble_and_poly(given, channel, poly, theory.decoder)
+    model = theory.model_name(channel, model, ensemble, poly)
     require_positive_rate(given)
     if isinstance(given, Code) and (note := redundancy_note(given)):
         log.warning(f"{given.name}: {note}", extra={"once": True})
     seed = seed_number(seed)
     poly = Field(channel.q, poly).poly
-    value, error = threshold_of(name, ensemble, channel, poly, seed if model == "sampled" else 0)
+    value, error = threshold_of(model, ensemble, channel, poly, seed if model == "sampled" else 0, theory.decoder)
     if value == 0:
-        reason = build_flow(name, ensemble, channel, poly, seed).why_hopeless() or "decoding stalls at every eps tried"
+        reason = (
+            theory.flow(model, ensemble, channel, poly, seed).why_hopeless() or "decoding stalls at every eps tried"
+        )
         log.info(f"the threshold is 0, since {reason}", extra={"once": True})
     is_lower_bound, decodes_as_measured = False, None
-    if isinstance(channel, MeasuredChannel):
-        flow = build_flow(name, ensemble, channel, poly, seed)
+    if (own_eps := channel._own_eps) is not None:
+        flow = theory.flow(model, ensemble, channel, poly, seed)
         is_lower_bound = value >= flow.largest_eps
-        has_capacity = channel.capacity(channel.eps) > rate_of(given)
-        may_recover = bool(channel.misses) and has_capacity and flow.largest_eps < channel.eps
-        decodes_as_measured = channel.eps <= value or (may_recover and decodes(flow, channel.eps))
+        has_capacity = channel.capacity(own_eps) > rate_of(given)
+        may_recover = bool(channel.misses) and has_capacity and flow.largest_eps < own_eps
+        decodes_as_measured = own_eps <= value or (may_recover and decodes(flow, own_eps))
     return Threshold(
         is_lower_bound=is_lower_bound,
         decodes_as_measured=decodes_as_measured,
@@ -144,15 +151,17 @@ def threshold(
         threshold=value,
         uncertainty=3 * error,
         capacity_limit=channel.capacity_limit(rate_of(given)),
-        decoder=decoder,
+        decoder=theory.decoder.name,
     )
 
 
 @functools.lru_cache(maxsize=256)
 @waiting_for("finding the threshold by density evolution")
-def threshold_of(model: str, ensemble: AnyEnsemble, channel: Channel, poly: int, seed: int) -> tuple[float, float]:
+def threshold_of(
+    model: str, ensemble: AnyEnsemble, channel: Channel, poly: int, seed: int, decoder: Decoder
+) -> tuple[float, float]:
     """With its standard error. A default grid, a figure and a validation all ask for the same one."""
-    return find_threshold(build_flow(model, ensemble, channel, poly, seed))
+    return find_threshold(theory_of(decoder).flow(model, ensemble, channel, poly, seed))
 
 
 def require_positive_rate(given: AnyEnsemble | Code) -> None:

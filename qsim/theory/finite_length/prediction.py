@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from qsim.model.channel import Channel
-from qsim.model.channel.base import require_no_misses
 from qsim.model.code import Code
 from qsim.model.ensemble import Ensemble
 from qsim.model.field import Field
 from qsim.model.protograph import AnyEnsemble, Protograph, length_step
 from qsim.support.errors import InputError, probability, seed_number, whole_number
 from qsim.support.waiting import waiting_for
-from qsim.theory.evolution.structure import ensemble_and_poly, redundancy_note, why_no_prediction
+from qsim.theory.evolution.structure import redundancy_note
+from qsim.theory.evolution.theories import ensemble_and_poly, why_no_prediction
 from qsim.theory.evolution.thresholds import require_positive_rate
 from qsim.theory.finite_length import limits
 from qsim.theory.finite_length.waterfall.law import MAX_LENGTH, NoScalingLaw, ScalingLaw, largest_eps
@@ -118,7 +118,7 @@ def predict(
     >>> qsim.predict(qsim.Ensemble.regular(3, 6), qsim.QPEC(8, 4), eps=0.55, target_fer=1e-15).n
     9014
     """
-    require_no_misses(channel, "a predicted waterfall")
+    channel._require_sets("a predicted waterfall")
     if isinstance(ensemble, Code) and n is None and (eps is None) != (target_fer is None):
         n = ensemble.n
     n, eps, target_fer = _checked_question(n, eps, target_fer)

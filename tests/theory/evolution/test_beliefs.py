@@ -6,7 +6,8 @@ import pytest
 from plain import REFERENCE, REGULAR, reference_rows
 
 import qsim
-from qsim.theory.evolution.models import build_flow
+from qsim.decoders.belief_propagation import BeliefPropagation
+from qsim.theory.evolution.belief_theory import BeliefTheory
 
 SYMMETRIC = qsim.QPEC(2, 2, misses=1)
 
@@ -18,9 +19,11 @@ def test_reference_thresholds(cli, request, row):
         flags = flags.replace("cells", str(request.getfixturevalue("cells")))
     (found,) = cli(f"threshold {flags} --decoder bp --format json").rows
     assert found["threshold"] == pytest.approx(float(row["threshold"]), rel=0.015)
-    assert 0 < found["uncertainty"] < 0.015 * found["threshold"] < found["capacity_limit"]
+    assert 0 < found["uncertainty"] < 0.015 * float(row["threshold"])
+    assert found["threshold"] < found["capacity_limit"]
     if "measured" in flags:
-        assert found["margin"] == pytest.approx(found["threshold"] / found["eps"])
+        table = qsim.MeasuredChannel.from_file(flags.split("--reads ")[1].split()[0])
+        assert found["margin"] == pytest.approx(float(row["threshold"]) / table.eps, rel=0.015)
 
 
 @pytest.mark.parametrize("q", [2, 5])
@@ -34,7 +37,9 @@ def test_plain_erasures_evolve_as_under_set_passing(q):
 
 
 def test_a_population_held_at_an_unstable_fixed_point_stays_as_sure_as_it_is_right():
-    flow = build_flow("beliefs", qsim.Ensemble.regular(3, 6, "1=0.8,2=0.2"), qsim.WindowChannel(5, 2, misses=0.3))
+    flow = BeliefTheory(BeliefPropagation()).flow(
+        "sampled", qsim.Ensemble.regular(3, 6, "1=0.8,2=0.2"), qsim.WindowChannel(5, 2, misses=0.3)
+    )
     state = flow.first(0.55)
     for _ in range(200):
         state = flow.step_to(state, 0.25)
@@ -61,11 +66,8 @@ def test_long_codes_agree(cli, flags):
 
 
 def test_validation_notices_a_prediction_for_another_channel(monkeypatch):
-    other = qsim.QPEC(2, 2, misses=0.9)
-    monkeypatch.setattr(
-        "qsim.validation.sizes.build_flow",
-        lambda name, ensemble, _, *more, **options: build_flow(name, ensemble, other, *more, **options),
-    )
+    other, flow = qsim.QPEC(2, 2, misses=0.9), BeliefTheory.flow
+    monkeypatch.setattr(BeliefTheory, "flow", lambda self, name, of, _, *more: flow(self, name, of, other, *more))
     assert not qsim.validate(REGULAR, SYMMETRIC, n=[400, 3600], graphs=8, iterations=4).sizes.agrees
 
 

@@ -10,7 +10,7 @@ from qsim.model.protograph import AnyEnsemble
 from qsim.support.waiting import waiting_for
 from qsim.theory.evolution.fixed_points import FixedPointCurve, lowest_between
 from qsim.theory.evolution.flows import Flow, State
-from qsim.theory.evolution.models import build_flow, model_name
+from qsim.theory.evolution.theories import Theory
 from qsim.theory.finite_length.waterfall.law import NoScalingLaw
 
 _WIDEST = 3  # the ratio of the x at a bottleneck's two ends
@@ -31,11 +31,11 @@ class Bottleneck(NamedTuple):
 
 
 @waiting_for("checking that finite-length scaling holds")
-def scaling_holds(ensemble: AnyEnsemble, channel: Channel, poly: int | None = None, decoder: str | None = None) -> bool:
+def scaling_holds(ensemble: AnyEnsemble, channel: Channel, poly: int | None, theory: Theory) -> bool:
     """The law needs one clear bottleneck. Stability, a chain, or a design with many bottlenecks alike, gives none."""
     if getattr(ensemble, "positions", None):
         return False
-    flow = build_flow(model_name(channel, None, ensemble, poly, decoder), ensemble, channel, poly)
+    flow = theory.flow(theory.model_name(channel, None, ensemble, poly), ensemble, channel, poly)
     heights = _heights(flow)
     if heights.min() > _RIVAL * flow.largest_eps:  # there is no bottleneck within reach
         return True

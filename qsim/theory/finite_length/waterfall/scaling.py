@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from qsim.decoders.set_passing import SET_PASSING
 from qsim.model.channel import Channel
 from qsim.model.code import Code
 from qsim.model.ensemble import Ensemble
@@ -16,7 +17,8 @@ from qsim.support.waiting import waiting_for
 from qsim.theory.evolution.fixed_points import FixedPointCurve
 from qsim.theory.evolution.flows import MixtureFlow
 from qsim.theory.evolution.models import POPULATION, build_flow, heeded_shares, model_name, sets_of
-from qsim.theory.evolution.structure import drawn_from, ensemble_of, redundancy_note, why_no_prediction
+from qsim.theory.evolution.structure import drawn_from, ensemble_of, redundancy_note
+from qsim.theory.evolution.theories import why_no_prediction
 from qsim.theory.evolution.thresholds import threshold_of
 from qsim.theory.finite_length.waterfall.bottleneck import find_bottleneck
 from qsim.theory.finite_length.waterfall.exact_nodes import ExactNodes, can_sum
@@ -114,7 +116,7 @@ def _sampled(ensemble: Ensemble, channel: Channel, field: Field, name: str, seed
 
     flow = build_flow(name, ensemble, channel, field.poly, seed)
     bottleneck = find_bottleneck(flow)
-    threshold, error = threshold_of(name, ensemble, channel, field.poly, seed if name == "sampled" else 0)
+    threshold, error = threshold_of(name, ensemble, channel, field.poly, seed if name == "sampled" else 0, SET_PASSING)
     found = []
     for run_seed in np.random.SeedSequence(seed).generate_state(runs).tolist():
         model = SampledModel(channel, field, run_seed, 2 * POPULATION)

@@ -1,0 +1,1 @@
+"""The decoders as values, one a file, and the `table` that gives each its parts. Nothing here imports NumPy."""

@@ -1,1 +1,0 @@
-"""Combining the cores, the runs of splitting and the plain counts into error rates."""

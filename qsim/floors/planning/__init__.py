@@ -1,1 +1,0 @@
-"""Which job of a floor run comes next."""

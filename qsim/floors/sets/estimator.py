@@ -1,0 +1,81 @@
+"""One curve under a decoder on sets, while a floor run goes on."""
+
+import functools
+import math
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from qsim.decoders.base import Decoder
+from qsim.floors.estimator import Estimator
+from qsim.floors.sets.core_list import CoreList
+from qsim.floors.sets.cores import cores_of
+from qsim.floors.sets.estimates import SetCurve
+from qsim.floors.sets.jobs import BeamJob, ExhaustiveJob, WordJob
+from qsim.floors.sets.sources import SplittingSource, search_sources
+from qsim.floors.sets.splitting.job import SplittingJob
+from qsim.kernels.simulator import has_mostly_pairs
+from qsim.model.channel import QPEC
+from qsim.model.code import Code
+from qsim.results.floor_record import LEAST_EPS, FloorRecord
+from qsim.support.errors import InputError
+from qsim.sweep.engines.base import WarmUp
+
+_FEWEST_BEAM_JOBS, _FEWEST_RUNS = 6, 2  # where counting settles every point, to find its cores all the same
+_EPS_STEP = 0.8  # in the rough search for the eps of a target
+
+
+class SetEstimator(Estimator):
+    rate_curve = SetCurve
+
+    def __init__(self, record: FloorRecord, eps: list[float], targets: tuple[float, ...]) -> None:
+        super().__init__(record, eps, targets)
+        self._splitting = SplittingSource(self)
+        self.sources = *search_sources(self), self._splitting
+        self.bytes_per_thread = self._splitting.bytes_per_thread
+
+    @staticmethod
+    def check(decoder: Decoder) -> None:
+        for setting in {"iterations", "schedule"}.intersection(decoder.changed):
+            flag = "iterations" if decoder.iterations else setting
+            raise InputError(f"--{flag} is for qsim sweep: a floor of {decoder.title} is that of its fixed point")
+
+    def warm_ups(self) -> list[Callable[[], object]]:
+        code, channel, decoder = self.record.curve
+        return [WarmUp(warm_up, (code.q, self._splitting.kernel, has_mostly_pairs(code, channel), decoder))]
+
+    @property
+    def is_explored(self) -> bool:
+        return self.record.beam_jobs >= _FEWEST_BEAM_JOBS and len(self.record.runs) >= _FEWEST_RUNS
+
+    @classmethod
+    def status(cls, curves: Sequence["SetEstimator"]) -> str:
+        cores = sum(len(curve.record.cores) for curve in curves)
+        text = f"{cores:,} cores found, {sum(len(curve.record.runs) for curve in curves):,} runs of splitting"
+        if levels := [visited[-1] for curve in curves for visited in curve._splitting.visited.values() if visited]:
+            deepest = min(levels, key=lambda level: level.probability)
+            text += f", now down to {deepest.probability:.0e} at {deepest.erasures:,} erasures"
+        return text
+
+    def _likeliest(self, cores: list[bytes]) -> Iterable[bytes]:
+        """They are ranked at the lowest eps that matters."""
+        listed = CoreList(self.record.code, self.record.channel, cores)
+        eps = min((each for each in self.record.counts if each > 0), default=1.0)
+        while self.record.targets and listed.total(eps) > min(self.record.targets) and eps > LEAST_EPS:
+            eps *= _EPS_STEP
+        return listed.likeliest(eps)
+
+
+@functools.cache
+def warm_up(q: int, kernel: str, pairing: bool, decoder: Decoder) -> None:
+    """Compiles or loads all that the jobs use, by running each on a code of two symbols."""
+    code = Code.from_matrix([[1, 1]], q)
+    channel = QPEC(q, 2 if pairing else min(q, 3))
+    stop = np.zeros(1, np.uint8)
+    frames = cores_of(code, channel, decoder).frames(kernel)
+    frames.warm_up()
+    BeamJob(code, channel, seed=0, number=0, seconds=0.0, decoder=decoder).run(stop)
+    cores = tuple(WordJob(code, channel, seed=0, number=0, seconds=0.0, decoder=decoder).run(stop).cores)
+    ExhaustiveJob(code, channel, seed=0, excess=0, size=2, parts=range(1), seconds=0.0, decoder=decoder).run(stop)
+    SplittingJob(code, channel, kernel, 0, 0, frames.step, (0.5,), (), cores, math.inf, decoder=decoder).run(stop)
+    CoreList(code, channel, cores).union(0.5, seed=0)
