@@ -13,6 +13,7 @@ from qsim.version import VERSION
 # at its first use, so that `qsim --help` waits for neither NumPy nor Numba.
 if TYPE_CHECKING:
     from qsim import paper as paper
+    from qsim.cells.channel import CellChannel as CellChannel
     from qsim.cells.reading import CellRead as CellRead
     from qsim.cells.reading import choose_reads as choose_reads
     from qsim.codes.encoder import Encoder as Encoder

@@ -1,5 +1,6 @@
 """How the values of each level are distributed: as a sample, or as normal distributions."""
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 
@@ -11,12 +12,17 @@ _BINS = 240  # of a figure
 _LEAST_DRAWN = 1e-7  # of a normal density, over its peak
 
 
-class Distributions(ABC):
+class Levels(ABC):
     """Arrays with an axis of levels have them in the order of rising values."""
 
     medians: np.ndarray
     places: np.ndarray  # every threshold that is worth trying, in ascending order
-    promising: np.ndarray  # the numbers of those among which the best thresholds usually are
+    is_smooth = False  # whether a threshold between two places can be better than both
+
+    @property
+    def promising(self) -> np.ndarray:
+        """The numbers of the places among which the best thresholds usually are."""
+        return np.arange(len(self.places))
 
     @abstractmethod
     def below(self, thresholds: np.ndarray) -> np.ndarray:
@@ -36,6 +42,10 @@ class Distributions(ABC):
         from_below = tails(self.below, upper) - below_lower
         from_above = tails(self.above, lower) - tails(self.above, upper)
         return np.where(below_lower < 0.5, from_below, from_above).clip(0)
+
+
+class Distributions(Levels):
+    """Levels as a tester's file gives them."""
 
     @abstractmethod
     def pair(self, first: int) -> "Distributions":
@@ -62,7 +72,7 @@ class Sample(Distributions):
         levels, values = levels[order], values[order]
         counts = None if counts is None else counts[order]
         del order
-        self.places, self.promising = _places_between(levels, values)
+        self.places, self._promising = _places_between(levels, values)
         self._values, self._cumulative, self._from_the_top = [], [], []
         for level in range(levels.max() + 1):
             is_own = levels == level
@@ -73,6 +83,14 @@ class Sample(Distributions):
             self._from_the_top.append(from_the_top[::-1])
         middles = (cumulative.searchsorted(cumulative[-1] / 2) - 1 for cumulative in self._cumulative)
         self.medians = np.array([own[middle] for own, middle in zip(self._values, middles, strict=True)])
+
+    @property
+    def promising(self) -> np.ndarray:
+        return self._promising
+
+    def values(self, level: int) -> np.ndarray:
+        """In ascending order."""
+        return self._values[level]
 
     def below(self, thresholds: np.ndarray) -> np.ndarray:
         pairs = zip(self._values, self._cumulative, strict=True)
@@ -134,34 +152,37 @@ def _places_between(levels: np.ndarray, values: np.ndarray) -> tuple[np.ndarray,
 
 
 class Normal(Distributions):
+    is_smooth = True
+
     def __init__(self, means: np.ndarray, sigmas: np.ndarray) -> None:
         self.medians = means
-        self._sigmas = sigmas
+        self.sigmas = sigmas
+
+    @functools.cached_property
+    def places(self) -> np.ndarray:  # type: ignore[override]
+        means, sigmas = self.medians, self.sigmas
         around = means + sigmas * np.linspace(-_REACH, _REACH, _PLACES_A_LEVEL)[:, None]
         far_apart = np.diff(means) > _REACH * (sigmas[1:] + sigmas[:-1]) / 2
         gaps = np.linspace(means[:-1][far_apart], means[1:][far_apart], _PLACES_A_LEVEL)
-        self.places = np.unique(np.concatenate([around.ravel(), gaps.ravel(), (means[1:] + means[:-1]) / 2]))
-        self.promising = np.arange(len(self.places))
+        return np.unique(np.concatenate([around.ravel(), gaps.ravel(), (means[1:] + means[:-1]) / 2]))
 
     def below(self, thresholds: np.ndarray) -> np.ndarray:
-        return ndtr((thresholds[:, None] - self.medians) / self._sigmas)
+        return ndtr((thresholds[:, None] - self.medians) / self.sigmas)
 
     def above(self, thresholds: np.ndarray) -> np.ndarray:
-        return ndtr((self.medians - thresholds[:, None]) / self._sigmas)
+        return ndtr((self.medians - thresholds[:, None]) / self.sigmas)
 
     def pair(self, first: int) -> "Normal":
-        return Normal(self.medians[first : first + 2], self._sigmas[first : first + 2])
+        return Normal(self.medians[first : first + 2], self.sigmas[first : first + 2])
 
     def totals(self) -> np.ndarray:
         return np.ones(len(self.medians))
 
     def is_close(self, rounded: np.ndarray, thresholds: np.ndarray) -> bool:
-        step = 2 * _REACH / _PLACES_A_LEVEL * self._sigmas.min()
+        step = 2 * _REACH / _PLACES_A_LEVEL * self.sigmas.min()
         return bool((np.abs(rounded - thresholds) <= step).all())
 
     def curves(self) -> list[tuple[np.ndarray, np.ndarray]]:
         scores = np.linspace(-1, 1, _BINS) * np.sqrt(-2 * np.log(_LEAST_DRAWN))
         density = np.exp(-(scores**2) / 2) / np.sqrt(2 * np.pi)
-        return [
-            (mean + sigma * scores, density / sigma) for mean, sigma in zip(self.medians, self._sigmas, strict=True)
-        ]
+        return [(mean + sigma * scores, density / sigma) for mean, sigma in zip(self.medians, self.sigmas, strict=True)]

@@ -12,9 +12,11 @@ import numpy as np
 
 from qsim.cells.distributions import Distributions, Sample
 from qsim.cells.levels import Cell, cell_of
+from qsim.cells.placing import checked_count, placed_thresholds
 from qsim.cells.zones import are_likeliest, best_thresholds, equivocation, zone_probabilities, zones_of
+from qsim.model.channel.likelihoods import share_missed
 from qsim.model.field import prime_power
-from qsim.reads.column_choice import chosen_columns
+from qsim.reads.column_choice import ColumnChoice, chosen_columns
 from qsim.reads.measured import MeasuredChannel
 from qsim.reads.measurements import measurements_of_file
 from qsim.reads.observed import Read
@@ -34,19 +36,20 @@ class CellRead:
 
     Attributes
     ----------
-    read : {"hard", "vague"}
-        A hard read has one threshold between each two levels. A vague read has two, and a value between those is read
-        as both levels.
+    read : str
+        A "hard" read has one threshold between each two levels. A "vague" read has two, and a value between those is
+        read as both levels. Any other is named by its number of thresholds, and gives the number of a zone.
     thresholds : tuple of float
         In ascending order, in the unit of the measurements. The two round an empty zone are equal.
     capacity : float
         The mutual information, in symbols per read. No code has a higher rate.
     vague, missed : float
-        The shares of the reads that have two candidates, and of those that lack the stored level.
+        The shares of the reads that have two candidates, and of those that lack the stored level. A zone's
+        number is never vague, and misses if its likeliest level is not the stored one.
     levels : tuple of str
         What the measurements call the levels 0, 1, 2 and so on.
     table : tuple of (int, tuple of int, float)
-        A level, the candidates that are read, and the count; or for means and deviations, the probability.
+        A level, the candidates or the zone that is read, and the count; or for means and deviations, the probability.
 
     Examples
     --------
@@ -81,7 +84,8 @@ def choose_reads(
     where: Mapping[str, object] | Iterable[tuple[str, object]] = (),
     ignore: str | Iterable[str] = (),
     overwrite: bool = False,
-) -> tuple[CellRead, CellRead]:
+    thresholds: int | Iterable[int] = (),
+) -> tuple[CellRead, ...]:
     """Choose a cell's read thresholds from a tester's measurements, for the most mutual information.
 
     Parameters
@@ -102,11 +106,13 @@ def choose_reads(
         Further columns that mean nothing here. One that may hold counts or a condition is otherwise refused.
     overwrite : bool, default False
         Whether `output` may replace a file that holds something else.
+    thresholds : int or iterable of int, optional
+        Further reads, each with so many thresholds in all. With one such number, `output` gets the table of that read.
 
     Returns
     -------
-    CellRead, CellRead
-        The hard read and the vague one, each with its `thresholds`, `capacity` and `channel`.
+    tuple of CellRead
+        The hard read, the vague one and any further ones, each with its `thresholds`, `capacity` and `channel`.
 
     Examples
     --------
@@ -118,17 +124,33 @@ def choose_reads(
     choice = chosen_columns(columns, where, ignore)
     if output is not None and is_occupied(output) and os.path.exists(path) and os.path.samefile(path, output):
         raise InputError(f"{output} holds the measurements, which are never changed; choose another name")
+    counts = list(dict.fromkeys(np.ravel(thresholds if np.isscalar(thresholds) else list(thresholds)).tolist()))  # type: ignore[arg-type]
+    if output is not None and len(counts) + hard > 1:
+        raise InputError("a table is of one read, so give one number of thresholds, or the hard read, and not more")
+    cell = cell_of_file(path, choice)
+    with naming(path), waiting_for("choosing the thresholds"):
+        counts = [checked_count(count, len(cell.names)) for count in counts]
+        reads = _best_read(cell, "hard"), _best_read(cell, "vague"), *(_zoned_read(cell, count) for count in counts)
+    say_what_is_not_shown(cell)
+    _warn_of_oddities(cell, reads[0 if hard else 1])
+    if output is not None:
+        write_unless_occupied(output, _as_csv(reads[0 if hard else -1].table).encode(), overwrite)
+    return reads
+
+
+def cell_of_file(path: PathLike, choice: ColumnChoice) -> Cell:
     with naming(path):
         found = measurements_of_file(path, choice)
-        with waiting_for("choosing the thresholds"):
+        with waiting_for("sorting the measurements"):
             cell = cell_of(found)
-            del found
-            reads = _best_read(cell, "hard"), _best_read(cell, "vague")
-    log.info(f"{Path(path).name}: {cell.order}")
-    _say_what_is_not_shown(cell, reads[0 if hard else 1])
-    if output is not None:
-        write_unless_occupied(output, _as_csv(reads[0 if hard else 1].table).encode(), overwrite)
-    return reads
+    log.info(f"{Path(path).name}: {cell.order}", extra={"once": True})
+    return cell
+
+
+def _zoned_read(cell: Cell, count: int) -> CellRead:
+    thresholds = _shortened(cell.distributions, placed_thresholds(cell.distributions, count))
+    probabilities = zone_probabilities(cell.distributions, thresholds)
+    return _cell_read(cell, str(count), thresholds, list(map(str, range(count + 1))), 0.0, share_missed(probabilities))
 
 
 def _best_read(cell: Cell, kind: str) -> CellRead:
@@ -142,25 +164,31 @@ def _best_read(cell: Cell, kind: str) -> CellRead:
     thresholds = _shortened(cell.distributions, thresholds)
     probabilities = zone_probabilities(cell.distributions, thresholds)  # [zone, level in the order of values]
     holds = np.array([np.isin(np.arange(count), zone) for zone in zones])
+    reads = [tuple(sorted(cell.rising[list(zone)].tolist())) for zone in zones]
+    vague, missed = probabilities[holds.sum(axis=1) > 1].sum() / count, probabilities[~holds].sum() / count
+    return _cell_read(cell, kind, thresholds, reads, float(vague), float(missed))
+
+
+def _cell_read(
+    cell: Cell, name: str, thresholds: np.ndarray, reads: Sequence[object], vague: float, missed: float
+) -> CellRead:
+    """`reads` has the candidates or the name of each zone."""
+    count = len(cell.names)
+    probabilities = zone_probabilities(cell.distributions, thresholds)
     counts = probabilities * cell.distributions.totals()
-    missed = float(probabilities[~holds].sum() / count)
     rarest = 0.0 if isinstance(cell.distributions, Sample) else _RAREST * missed
-    table = [
-        (
-            int(cell.rising[rank]),
-            tuple(sorted(cell.rising[list(zones[k])].tolist())),
-            float(f"{counts[k, rank]:.{_DIGITS}g}"),
-        )
+    table: list[Read] = [
+        (int(cell.rising[rank]), reads[k], float(f"{counts[k, rank]:.{_DIGITS}g}"))
         for k, rank in np.argwhere(probabilities > rarest)
     ]
     return CellRead(
-        read=kind,
+        read=name,
         thresholds=tuple(thresholds.tolist()),
         capacity=float(1 - equivocation(probabilities).sum() / count / math.log(count)),
-        vague=float(probabilities[holds.sum(axis=1) > 1].sum() / count),
+        vague=vague,
         missed=missed,
         levels=tuple(cell.names),
-        table=tuple(sorted(table)),
+        table=tuple(sorted(table, key=lambda row: (row[0], len(row[1]) * isinstance(row[1], str), row[1]))),
         _cell=cell,
     )
 
@@ -175,21 +203,24 @@ def _shortened(levels: Distributions, thresholds: np.ndarray) -> np.ndarray:
     return thresholds
 
 
-def _say_what_is_not_shown(cell: Cell, read: CellRead) -> None:
-    count = len(cell.names)
-    if isinstance(cell.distributions, Sample):
-        cells = cell.distributions.totals().sum()
-        if all(each.is_integer() for *_, each in read.table) and cells > _RULE_OF_THREE * count:
-            log.info(
-                f"{cells:,.0f} cells say nothing of misses rarer than about {_RULE_OF_THREE / cells:.1g}, "
-                "and thresholds that are fitted to a sample look a little better than they are"
-            )
-        else:
-            log.warning("these are shares, or only a few cells, so nothing shows how rare a miss they could have seen")
-    else:
+def say_what_is_not_shown(cell: Cell) -> None:
+    found, count = cell.distributions, len(cell.names)
+    if not isinstance(found, Sample):
+        text = "each level is taken as a normal distribution; real levels often have longer tails, and miss more often"
+        log.info(text, extra={"once": True})
+    elif (cells := found.totals().sum()) > _RULE_OF_THREE * count and not any(
+        (found.counts(k) % 1).any() for k in range(count)
+    ):
         log.info(
-            "each level is taken as a normal distribution; real levels often have longer tails, and miss more often"
+            f"{cells:,.0f} cells say nothing of misses rarer than about {_RULE_OF_THREE / cells:.1g}, "
+            "and thresholds that are fitted to a sample look a little better than they are"
         )
+    else:
+        log.warning("these are shares, or only a few cells, so nothing shows how rare a miss they could have seen")
+
+
+def _warn_of_oddities(cell: Cell, read: CellRead) -> None:
+    count = len(cell.names)
     if all(candidates == (level,) for level, candidates, _ in read.table):
         log.warning(
             "the levels never overlap here, so every read is clean and there is no error to simulate. That does not "
@@ -205,9 +236,10 @@ def _say_what_is_not_shown(cell: Cell, read: CellRead) -> None:
 
 def _as_csv(table: tuple[Read, ...]) -> str:
     """A count with three decimals gets a fourth, so that it cannot pass for thousands."""
-    lines = ["level,candidates,count"]
+    are_named = isinstance(table[0][1], str)
+    lines = [f"level,{'read' if are_named else 'candidates'},count"]
     for level, candidates, count in table:
         written = f"{count:.{_DIGITS}g}"
         written += "0" * (written[-4:-3] == "." and "e" not in written)
-        lines.append(f"{level},{' '.join(map(str, candidates))},{written}")
+        lines.append(f"{level},{candidates if are_named else ' '.join(map(str, candidates))},{written}")
     return "\n".join(lines) + "\n"

@@ -6,11 +6,12 @@ the places near those that it found.
 """
 
 import itertools
+from collections.abc import Iterable
 
 import numpy as np
 from scipy.special import xlogy
 
-from qsim.cells.distributions import Distributions
+from qsim.cells.distributions import Distributions, Levels
 
 Zone = tuple[int, ...]  # its candidates, in the order of rising values
 
@@ -31,7 +32,7 @@ def zones_of(level_count: int, is_vague: bool) -> list[Zone]:
     return sorted([*zones, *itertools.pairwise(range(level_count))]) if is_vague else zones
 
 
-def zone_probabilities(levels: Distributions, thresholds: np.ndarray) -> np.ndarray:
+def zone_probabilities(levels: Levels, thresholds: np.ndarray) -> np.ndarray:
     """[zone, level]."""
     return levels.between(np.append(-np.inf, thresholds), np.append(thresholds, np.inf))
 
@@ -106,23 +107,30 @@ def _spread(low: int, high: int, count: int) -> np.ndarray:
 
 
 def _best_among(levels: Distributions, zones: list[Zone], windows: list[np.ndarray]) -> np.ndarray:
-    """For each threshold, one of the places that its window numbers.
+    """For each threshold, one of the places that its window numbers."""
+    cuts = [np.array([-np.inf]), *(levels.places[window] for window in windows), np.array([np.inf])]
+    chosen = cheapest_cuts(
+        _cost(levels, zone, *ends) for zone, ends in zip(zones, itertools.pairwise(cuts), strict=True)
+    )
+    return np.array([window[place] for window, place in zip(windows, chosen, strict=True)])
+
+
+def cheapest_cuts(costs: Iterable[np.ndarray]) -> np.ndarray:
+    """Where each zone but the last ends. Each has its costs as [start, end], with one start first and one end last.
 
     least[k](t), the least cost of the zones up to k if that one ends at t, is the least over its start s of
     least[k - 1](s) + cost(s, t). The best starts are noted, and followed back from the last zone.
     """
-    cuts = [np.array([-np.inf]), *(levels.places[window] for window in windows), np.array([np.inf])]
     least = np.zeros(1)
     best_starts = []
-    for zone, (lower, upper) in zip(zones, itertools.pairwise(cuts), strict=True):
-        totals = least[:, None] + _cost(levels, zone, lower, upper)  # [start, end]
+    for cost in costs:
+        totals = least[:, None] + cost
         best_starts.append(totals.argmin(axis=0))
         least = totals.min(axis=0)
-    place, chosen = 0, []
-    for window, starts in zip(reversed(windows), reversed(best_starts[1:]), strict=True):
-        place = starts[place]
-        chosen.append(window[place])
-    return np.array(chosen[::-1])
+    chosen = [0]
+    for starts in reversed(best_starts[1:]):
+        chosen.append(starts[chosen[-1]])
+    return np.array(chosen[:0:-1])
 
 
 def _cost(levels: Distributions, zone: Zone, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:

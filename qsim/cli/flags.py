@@ -114,14 +114,20 @@ def add_method(group: Any) -> None:
 
 def add_channel(parser: ArgumentParser) -> Any:
     group = parser.add_argument_group("channel")
-    group.add_argument("--channel", choices=("qpec", "mixed", "window", "multibit", "measured"), help="default: qpec")
+    group.add_argument(
+        "--channel",
+        choices=("qpec", "mixed", "window", "multibit", "measured", "cell"),
+        help="default: qpec, or what --reads or --cell implies",
+    )
     group.add_argument(
         "--M", "--m", type=values.wholes, metavar="M,...", help="qpec, window: the candidates in an erased symbol"
     )
     group.add_argument("--sizes", metavar="SIZE=F,...", help="mixed: the shares of the set sizes")
     group.add_argument("--bits", metavar="BITS=F,...", help="multibit: the shares of the counts of missing low bits")
     group.add_argument(
-        "--reads", metavar="FILE", help="measured: a table of level, candidates and count, or a confusion matrix"
+        "--reads",
+        metavar="FILE",
+        help="measured: a table of level, candidates or read, and count; or a confusion matrix",
     )
     group.add_argument(
         "--stored",
@@ -133,6 +139,24 @@ def add_channel(parser: ArgumentParser) -> Any:
         type=values.fraction,
         metavar="SHARE",
         help="the share of eps that is a read of one wrong level (default 0)",
+    )
+    group.add_argument(
+        "--cell", metavar="FILE", help="measurements, as qsim reads takes them; eps is their raw error rate"
+    )
+    group.add_argument(
+        "--thresholds",
+        type=values.wholes,
+        metavar="T,...",
+        help="cell: so many in all (default: two between each two levels)",
+    )
+    add_columns(group)
+    group.add_argument("--assume", metavar="FILE", help="the cell or table that a stale reader believes")
+    group.add_argument(
+        "--assume-where",
+        type=values.condition,
+        action="append",
+        metavar="COLUMN=VALUE",
+        help="its rows (default: --where)",
     )
     return group
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import qsim
 from qsim.cli import flags, selection, values
+from qsim.cli.channels import channels_of
 from qsim.cli.output import print_points
 from qsim.support.errors import log
 
@@ -54,7 +55,7 @@ def _with_file(parser: ArgumentParser, run: Callable[[Namespace], None], argumen
 def measure(call: Callable[..., Any], arguments: Namespace, *names: str) -> None:
     """Runs `run_sweep` or `estimate_floor` with the common flags and the named ones, and prints the rows."""
     codes = selection.codes(arguments)
-    channels = selection.channels(arguments, (code.q for code in codes))
+    channels = channels_of(arguments, (code.q for code in codes))
     options = flags.decoder_settings(
         arguments, "decoder", "iterations", "schedule", "max_time", "seed", "threads", *names
     )

@@ -11,17 +11,31 @@ from qsim.cli.table import WIDTH, Row, printable, table_lines
 from qsim.decoders.table import DECODERS, USUAL, flags_of
 
 # The columns of a table: those that name a curve, and then those of its kind of row
-_NAMES = ("code", "code_id", "n", "m", "q", "channel", "M", "shares", "misses", "channel_id")
+_NAMES = (
+    "code",
+    "code_id",
+    "n",
+    "m",
+    "q",
+    "channel",
+    "M",
+    "shares",
+    "misses",
+    "thresholds",
+    "mapping",
+    "page",
+    "channel_id",
+)
 _HASHES = {
     "code_id": ("code", "q"),
-    "channel_id": ("q", "channel", "M", "shares", "misses"),
+    "channel_id": ("q", "channel", "M", "shares", "misses", "thresholds", "mapping", "page"),
 }  # and the names that they stand behind
 _COLUMNS = {
-    "sweep": "eps frames frame_errors undecided undetected fer fer_low fer_high ser seconds target",
+    "sweep": "eps widening rber frames frame_errors undecided undetected fer fer_low fer_high ser seconds target",
     "floor": "cores smallest_core complete_to words_tried words_to "
-    "eps fer fer_low fer_high fer_bound method runs frame_errors",
+    "eps widening rber fer fer_low fer_high fer_bound method runs frame_errors",
     "target": "cores smallest_core complete_to words_tried words_to "
-    "target_fer eps eps_low eps_high fer_bound method runs",
+    "target_fer eps eps_low eps_high widening fer_bound method runs",
 }
 
 
@@ -90,7 +104,7 @@ def _print_remarks(rows: Sequence[Row], key: str, mark: str) -> None:
     places: dict[tuple[str, object], list[str]] = defaultdict(list)
     for row in rows:
         if row.get(key):
-            curve = f"{row['code']}, M = {row['M']}" if row["M"] else str(row["code"])
+            curve = ", ".join([str(row["code"]), *(f"{key} = {row[key]}" for key in ("M", "thresholds") if row[key])])
             places[curve, row[key]].append(str(row["eps"]))
     for (curve, remark), eps in places.items():
         print_wrapped(f"{mark} {curve}, eps {', '.join(eps)}: {remark}")

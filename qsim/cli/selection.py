@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import itertools
 from argparse import Namespace
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import qsim
+from qsim.cli.channels import channels_of, default_q
 from qsim.cli.flags import first_given, given
 from qsim.support.errors import InputError, log, whole_number
 
@@ -17,20 +17,6 @@ if TYPE_CHECKING:
 Item = TypeVar("Item")
 _MAX_DRAWN_SYMBOLS = 50_000_000
 _MAX_GRAPHS = 10_000
-
-
-class _OwnFlag(NamedTuple):
-    name: str
-    example: str
-
-
-CHANNEL_FLAGS = {
-    "qpec": _OwnFlag("M", "2"),
-    "window": _OwnFlag("M", "2"),
-    "mixed": _OwnFlag("sizes", "2=0.75,4=0.25"),
-    "multibit": _OwnFlag("bits", "1=0.8,2=0.2"),
-    "measured": _OwnFlag("reads", "reads.csv"),
-}
 
 
 def only(items: list[Item], what: str) -> Item:
@@ -151,7 +137,7 @@ def _drawn(ensemble: AnyEnsemble, graphs: int, arguments: Namespace) -> list[qsi
     options = given(arguments, "poly", "method")
     return [
         with_puncturing(qsim.make_code(ensemble, n, q, seed=seed, **options), arguments)
-        for q in arguments.q or [_default_q(arguments)]
+        for q in arguments.q or [default_q(arguments)]
         for n in arguments.n
         for seed in range(first_seed, first_seed + graphs)
     ]
@@ -164,58 +150,6 @@ def subjects(arguments: Namespace, every_size: bool = False) -> list[tuple[AnyEn
     fields: list[int | None] = [code.q for code in files]
     if described:
         fields = [*(arguments.q or [None]), *fields]
-    all_channels = channels(arguments, fields, every_size)
+    all_channels = channels_of(arguments, fields, every_size)
     pairs: list[tuple[AnyEnsemble | qsim.Code, qsim.Channel]] = list(itertools.product(described, all_channels))
     return pairs + [(code, channel) for code in files for channel in all_channels if channel.q == code.q]
-
-
-def has_channel(arguments: Namespace) -> bool:
-    return bool(given(arguments, "channel", "misses", *(flag.name for flag in CHANNEL_FLAGS.values())))
-
-
-def _default_q(arguments: Namespace) -> int:
-    return qsim.MeasuredChannel.from_file(arguments.reads, stored=arguments.stored).q if arguments.reads else 2
-
-
-def channels(arguments: Namespace, sizes: Iterable[int | None], every_size: bool = False) -> list[qsim.Channel]:
-    """For each of the field sizes; None stands for the default one. With `every_size`, --M may be left out."""
-    kind = arguments.channel or "qpec"
-    fields = list(dict.fromkeys(qsim.Field(_default_q(arguments) if q is None else q).q for q in sizes))
-    options = given(arguments, "misses")
-    has_only_misses = arguments.misses == 1  # so there are no sets, whatever their size
-    _check_channel_flags(arguments, kind, needs_m=not (every_size or has_only_misses or fields == [2]))
-    if kind == "measured":
-        measured = [qsim.MeasuredChannel.from_file(arguments.reads, q, stored=arguments.stored) for q in fields]
-        eps, misses = measured[0].eps, measured[0].misses
-        missed = f", of which {eps * misses:.5f} are misses" if misses else ""
-        log.info(f"{arguments.reads}: {measured[0].q} levels, eps = {eps:.5f}{missed}")
-        return list(measured)
-    if kind == "mixed":
-        return [qsim.MixedChannel(q, arguments.sizes, **options) for q in fields]
-    if kind == "multibit":
-        return [qsim.MultibitChannel(q, arguments.bits, **options) for q in fields]
-    make = qsim.QPEC if kind == "qpec" else qsim.WindowChannel
-    asked = arguments.M or ([2] if has_only_misses else None)
-    return [make(q, size, **options) for q in fields for size in _set_sizes(asked, q, max(fields))]
-
-
-def _check_channel_flags(arguments: Namespace, kind: str, needs_m: bool) -> None:
-    own = CHANNEL_FLAGS[kind]
-    others = [flag.name for flag in CHANNEL_FLAGS.values() if flag.name != own.name]
-    if stray := first_given(arguments, *others, "misses" if kind == "measured" else "stored"):
-        raise InputError(f"{stray} does not apply to --channel {kind}, which takes --{own.name}; check --channel")
-    if getattr(arguments, own.name) is None and (needs_m or own.name != "M"):
-        raise InputError(f"the {kind} channel needs --{own.name}, such as --{own.name} {own.example}")
-
-
-def _set_sizes(asked: list[int] | None, q: int, largest_field: int) -> list[int]:
-    """The M for one field. One that is meant for a larger field is left out, if this field has some other."""
-    if not asked:
-        return list(range(2, q + 1))
-    sizes = []
-    for size in asked:
-        if min(asked) <= q < size <= largest_field:
-            log.info(f"M = {size} is left out for q = {q}")
-        else:
-            sizes.append(size)
-    return sizes

@@ -5,12 +5,13 @@ import tomllib
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from qsim.cli.selection import CHANNEL_FLAGS
+from qsim.cli.channels import foreign_flags, named_kind
 from qsim.support.errors import InputError
 from qsim.support.files import decode_text, naming, read_bytes
 
 _PATH_LISTS = ("code", "protograph")
-_PATHS = ("output", "reads")
+_PATHS = ("output", "reads", "cell", "assume")
+_REPEATED = ("where", "assume-where", "ignore")
 _SIMILARITY = 0.55  # from which a key is taken for a misspelt one
 
 
@@ -61,10 +62,10 @@ def _overridden_ensemble(typed: Namespace, from_file: Namespace) -> set[str]:
 
 def _overridden_channel(typed: Namespace, from_file: Namespace) -> set[str]:
     """Another kind of channel on the command line drops the settings of the file's."""
-    if typed.channel in (None, from_file.channel or "qpec"):
+    kind = named_kind(typed)
+    if kind is None or kind == (named_kind(from_file) or "qpec"):
         return set()
-    others = {flag.name for flag in CHANNEL_FLAGS.values()} - {CHANNEL_FLAGS[typed.channel].name}
-    return others | {"misses" if typed.channel == "measured" else "stored"}
+    return {"channel", *foreign_flags(kind)}
 
 
 def _flag(key: str, flags: list[str]) -> str:
@@ -86,6 +87,8 @@ def _texts(flag: str, value: object, folder: Path) -> list[str]:
         return [str(folder / Path(str(item)).expanduser()) for item in items]
     if flag in _PATHS:
         raise InputError(f"{flag} must be one path, in quotes")
+    if flag in _REPEATED:
+        return [f"{key}={entry}" for key, entry in value.items()] if isinstance(value, dict) else list(map(str, items))
     if flag == "ensemble" and not isinstance(items[0], int):  # several, and not the two degrees of one
         return [_text(item) for item in items]
     return [_text(value)]

@@ -12,11 +12,25 @@ WIDTH = 100
 _GAP = "  "
 _SETTINGS = tuple(flag.name for flag in flags_of())
 # Dropped if no row uses them
-_OPTIONAL = ("M", "shares", "misses", "uncertainty", "punctured", "iterations", "smallest_core", *_SETTINGS)
+_OPTIONAL = (
+    "M",
+    "shares",
+    "misses",
+    "uncertainty",
+    "punctured",
+    "iterations",
+    "smallest_core",
+    "thresholds",
+    "widening",
+    "mapping",
+    "page",
+    "rber",
+    *_SETTINGS,
+)
 # What tells curves apart, or belongs to a whole curve, and not to one of its points
 _OF_CURVES = (
     "code", "code_id", "structure", "ensemble", "n", "m", "q", "channel", "M", "shares", "misses", "schedule",
-    "iterations", "decoder", "channel_id", *_SETTINGS,
+    "iterations", "decoder", "channel_id", "thresholds", "mapping", "page", "mean", "p99", "p99_99", *_SETTINGS,
     "cores", "smallest_core", "complete_to", "words_tried", "words_to", "cpu", "vector_bits",
 )  # fmt: skip
 # What was asked for stays a column, even if it is the same in every row
@@ -33,6 +47,9 @@ _NUMBER_FORMATS = {
     "vague": ".4g",
     "missed": ".4g",
     "margin": ".3f",
+    "widening": ".3f",
+    "mean": ".2f",
+    "rber": ".4g",
     "misses": ".4g",
     "eps": ".12g",
 }
@@ -62,7 +79,7 @@ def printable(text: str) -> str:
 
 
 def _is_unused(rows: Sequence[Row], key: str) -> bool:
-    return key in _OPTIONAL and all(row[key] in (None, 0) for row in rows)
+    return key in _OPTIONAL and all(row[key] is None or (row[key] == 0 and key != "page") for row in rows)
 
 
 def _keys_above(rows: Sequence[Row], keys: list[str]) -> list[str]:

@@ -13,18 +13,24 @@ from qsim.model.channel import Channel
 from qsim.model.channel.base import fitted
 from qsim.model.channel.weights import descrambled
 from qsim.model.code import Code
-from qsim.support.errors import InputError
+from qsim.support.errors import InputError, one_of
 
+INPUTS = ("reads", "values")
 EMPTY_SET = "a received set is empty; every symbol needs at least one candidate"
 
 
 class Received(NamedTuple):
     """Words as `decode` was given them, for a decoder's part."""
 
-    reads: np.ndarray  # [..., symbol, level]
+    reads: np.ndarray  # [..., symbol, level]; or [..., symbol], where each read is a number
     scrambler: np.ndarray | None = None  # [..., symbol]
     channel: Channel | None = None
     eps: float | None = None
+    input: str = "reads"
+
+    @property
+    def are_sets(self) -> bool:
+        return self.input == "reads" and (self.channel is None or self.channel._has_candidates)
 
     def candidates(self, code: Code) -> np.ndarray:
         """[..., symbol, value]."""
@@ -87,6 +93,7 @@ def decode(
     channel: Channel | None = None,
     eps: float | None = None,
     scrambler: ArrayLike | None = None,
+    input: str = "reads",
     **settings: float | None,
 ) -> Decoded:
     """Decode received words. Only belief propagation can output a wrong symbol, and then as part of a codeword.
@@ -96,7 +103,8 @@ def decode(
     code : Code
     received : array_like of bool
         `received[..., symbol, x]` says whether x is a candidate, as `Channel.transmit` returns it. Punctured symbols
-        are taken as wholly erased, whatever is given for them.
+        are taken as wholly erased, whatever is given for them. Where the channel's reads have no candidates,
+        `received[..., symbol]` is the number of a read, or -1 for a cell that was not read.
     iterations : int, optional
         Stop after so many. By default, go on until nothing changes; or with "bp", for up to 50 passes.
     schedule : {"layered", "flooding"}, optional
@@ -112,6 +120,8 @@ def decode(
         Of that channel. It is needed if the channel has misses, unless it is a measured one.
     scrambler : array_like of int, optional
         The symbols that were added to the words before they were stored, as in `Channel.transmit`.
+    input : {"reads", "values"}, default "reads"
+        With "values", `received[..., symbol]` is the measured value of a cell of a `CellChannel`, or NaN for none.
     **settings : float
         The decoder's own, as for `run_sweep`.
 
@@ -133,11 +143,17 @@ def decode(
     chosen = checked_decoder(decoder, channel, 0, iterations=iterations, schedule=schedule, **settings)
     if channel is not None and channel.q != code.q:
         raise InputError(f"the channel is over GF({channel.q}), and the code over GF({code.q}); give the same q")
-    reads = np.asarray(received)
-    if reads.shape[-2:] != (code.n, code.q):
-        raise not_sets(code, reads)
-    added = None if scrambler is None else fitted(scrambler, reads.shape[:-1], code.q)
-    decoded: Decoded = part(chosen, "words")(code, Received(reads, added, channel, eps), chosen)
+    words = Received(np.asarray(received), None, channel, eps, one_of("the input", input, INPUTS))
+    shape = words.reads.shape
+    if words.are_sets and shape[-2:] != (code.n, code.q):
+        raise not_sets(code, words.reads)
+    if not words.are_sets and (shape[-1:] != (code.n,) or words.reads.dtype.kind not in "iuf"):
+        raise InputError(f"expected numbers of shape (..., {code.n}), not {words.reads.dtype} of shape {shape}")
+    if not words.are_sets and not chosen.is_soft:
+        raise InputError(f"{chosen.title} takes sets of candidates, and not {input}; name a cell, or a soft decoder")
+    if scrambler is not None:
+        words = words._replace(scrambler=fitted(scrambler, shape[:-1] if words.are_sets else shape, code.q))
+    decoded: Decoded = part(chosen, "words")(code, words, chosen)
     return decoded
 
 

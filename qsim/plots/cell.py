@@ -19,6 +19,7 @@ from qsim.support.files import PathLike
 _HEIGHT = 3.8  # inches
 _HEADROOM = 4  # above the highest peak, as a factor, for the levels' names
 _DECADES = 6  # below that peak, at most
+_TICK_ROW = 0.035  # of the axes' height, for each further read
 _MOST_NAMED = 32  # levels
 _NAME_WIDTH = 12  # characters
 _ZONE: dict[str, Any] = {"color": "0.82", "lw": 0, "zorder": 0.4}
@@ -31,7 +32,7 @@ def plot_reads(reads: Iterable[CellRead], output: PathLike | None = None, *, ove
     Parameters
     ----------
     reads : iterable of CellRead
-        One or both of those that `choose_reads` gives.
+        Some of those that `choose_reads` gives.
     output : path, optional
         A .png, .pdf or .svg to write.
     overwrite : bool, default False
@@ -68,6 +69,11 @@ def plot_reads(reads: Iterable[CellRead], output: PathLike | None = None, *, ove
             if read.read == "hard":
                 axes.vlines(read.thresholds, 0, 1, transform=axes.get_xaxis_transform(), **_THRESHOLD)
                 legend.append((Line2D([], [], **_THRESHOLD), f"hard thresholds: {label}"))
+            elif read.read != "vague":
+                ticks: dict[str, Any] = {"color": COLOURS[len(legend) % len(COLOURS)], "marker": "|", "ms": 7, "ls": ""}
+                heights = np.full(len(read.thresholds), _TICK_ROW * (len(legend) + 1))
+                axes.plot(read.thresholds, heights, transform=axes.get_xaxis_transform(), **ticks)
+                legend.append((Line2D([], [], **ticks), f"{read.read} thresholds: {label}"))
             else:
                 for low, high in np.reshape(read.thresholds, (-1, 2)):
                     axes.axvspan(low, high, **_ZONE)

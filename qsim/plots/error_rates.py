@@ -15,12 +15,13 @@ from qsim.decoders.table import DECODERS
 from qsim.floors.floor import Floor
 from qsim.model.channel import Channel
 from qsim.model.code import Code
-from qsim.plots.canvas import COLOURS, MARKERS, NEUTRAL, PAGE_WIDTH, Legend, drawing, grouped, plain, plain_lines
+from qsim.plots.canvas import COLOURS, MARKERS, NEUTRAL, PAGE_WIDTH, Legend, drawing, grouped, plain_lines
 from qsim.plots.counts import BAND, NO_ERRORS, RANGE_NOTE, draw_counts, has_eps_without_errors
 from qsim.plots.estimates import draw_estimates
-from qsim.plots.predictions import draw_measured_eps, draw_theory
+from qsim.plots.predictions import Subject, draw_measured_eps, draw_theory
 from qsim.plots.waterfalls import draw_limits, draw_waterfalls
 from qsim.reports.loading import points_of
+from qsim.results.channels import channel_digest
 from qsim.results.points import Point
 from qsim.support.errors import InputError, log
 from qsim.support.files import PathLike
@@ -31,6 +32,7 @@ _MOST_PREDICTED = 6  # curves in a figure; more predicted waterfalls would crowd
 _ASIDE = 4  # points between the no-error markers of two curves, which often have the same bound
 _ROW_HEIGHT, _LEGEND_LINE, _FLOOR_HEIGHT = 3.5, 0.09, 1.0  # inches; a floor spans many more decades
 _LABEL_WIDTH, _SHORT_LABEL = 60, 41  # characters; short labels fit in three columns
+_TITLE_WIDTH = 100
 _TAG_LENGTH = 8  # characters of a code's hash, where two have one name
 _HIGHEST_BOTTOM = 0.05  # so that an axis spans over a decade
 _HEADROOM = 0.025  # above a rate of 1, as a share of the axis
@@ -55,8 +57,8 @@ def plot(
 ) -> Figure:
     """Draw frame and symbol error rates with 95 % intervals, in a row of two panels for each channel.
 
-    Codes of one ensemble and length are pooled, with a band from the best to the worst. A floor's estimates go on
-    from its counts, hollow and dotted, with their lower bound.
+    All reads of one cell share a row. Codes of one ensemble and length are pooled, with a band from the best to the
+    worst. A floor's estimates go on from its counts, hollow and dotted, with their lower bound.
 
     Parameters
     ----------
@@ -83,7 +85,7 @@ def plot(
     >>> figure.axes[0].get_ylabel()
     'frame error rate'
     """
-    channels = grouped(_drawable(points_of(source)), lambda point: point.channel)
+    channels = grouped(_drawable(points_of(source)), lambda point: point.channel._axis)
     if not channels:
         raise InputError("there are no frames to plot yet")
     if len(channels) > MAX_CHANNELS:
@@ -112,11 +114,12 @@ def _drawable(measured: list[Measured]) -> list[Measured]:
 
 
 def _place_of(point: Point) -> Hashable:
-    return _curve_of(point), point.code, point.channel, point.eps
+    return _curve_of(point), point.code, point.eps
 
 
 def _curve_of(point: Measured) -> Hashable:
-    return _family(point.code), point.code.ensemble or point.code, point.code.field, _decoder(point).description
+    code = point.code
+    return _family(code), code.ensemble or code, code.field, _decoder(point).description, point.channel
 
 
 def _family(code: Code) -> str:
@@ -137,16 +140,17 @@ def _row_height(curves: list[list[Measured]]) -> float:
 
 def _draw_channel(row: SubFigure, channel: Channel, curves: list[list[Measured]], extras: _Extras) -> None:
     frames, symbols = row.subplots(1, 2, sharex=True)
-    row.suptitle(plain(str(channel)), fontsize=10)
     legend: Legend = []
     notes: dict[str, Any] = {}  # by their labels, so that each stands once
-    has_several_decoders = len({_decoder(curve[0]).name for curve in curves}) > 1
-    labels = [_label(curve, has_several_decoders) for curve in curves]
+    shared, labels = _labels(curves, channel)
+    row.suptitle(plain_lines(", ".join([str(channel), *shared]), _TITLE_WIDTH), fontsize=10)
     for k, curve in enumerate(curves):
         style: dict[str, Any] = {"color": COLOURS[k % len(COLOURS)], "marker": MARKERS[k % len(MARKERS)]}
         aside = (k - (len(curves) - 1) / 2) * _ASIDE
         notes |= _draw_curve(frames, symbols, curve, _rivals(curve, curves), style, aside)
-        tag = f" #{curve[0].code.digest[:_TAG_LENGTH]}" if labels.count(labels[k]) > 1 else ""
+        twins = {other[0].code for other, label in zip(curves, labels, strict=True) if label == labels[k]}
+        digest = curve[0].code.digest if len(twins) > 1 else channel_digest(curve[0].channel)
+        tag = f" #{digest[:_TAG_LENGTH]}" if labels.count(labels[k]) > 1 else ""
         legend.append((Line2D([], [], **style), labels[k] + tag))
     if any(len({point.code for point in curve}) > 1 for curve in curves):
         notes["from the best code to the worst"] = Patch(color=NEUTRAL, **BAND)
@@ -158,16 +162,25 @@ def _draw_channel(row: SubFigure, channel: Channel, curves: list[list[Measured]]
     if extras.waterfalls:
         at_fixed_point = {k: code for k, code in enumerate(codes) if decoders[k].follows_scaling_law}
         legend += draw_waterfalls(frames, channel, at_fixed_point)
-    if extras.limits and channel.misses:
+    if extras.limits and any(curve[0].channel._needs_soft_decoder for curve in curves):
         log.warning("the limits at a finite length are for channels without misses, so they are left out")
     elif extras.limits:
         legend += draw_limits(frames, channel, codes)
     if extras.theory:
-        legend += draw_theory(frames, symbols, channel, codes, decoders)
+        legend += draw_theory(frames, symbols, _subjects(curves))
     if channel._own_eps is not None:
         legend += draw_measured_eps(frames, symbols, channel._own_eps)
     handles, texts = zip(*legend, strict=True)
     row.legend(handles, texts, loc="outside lower center", ncols=3 if max(map(len, texts)) <= _SHORT_LABEL else 2)
+
+
+def _subjects(curves: list[list[Measured]]) -> list[Subject]:
+    firsts = [curve[0] for curve in curves]
+    are_several = len({first.channel for first in firsts}) > 1
+    return [
+        Subject(each.code, each.channel, _decoder(each), ", ".join(each.channel._variant) * are_several)
+        for each in firsts
+    ]
 
 
 def _rivals(curve: list[Measured], curves: list[list[Measured]]) -> list[Point]:
@@ -198,13 +211,30 @@ def _draw_curve(
 
 def _finish_axes(axes: Axes, name: str, channel: Channel) -> None:
     meaning = "share of reads that are not clean," if channel.misses else "erasure probability"
+    meaning = meaning if channel._has_candidates else "raw error rate"
     axes.set(yscale="log", xlabel=rf"{meaning} $\varepsilon$", ylabel=name)
     bottom = min(axes.get_ylim()[0], _HIGHEST_BOTTOM)
     axes.set_ylim(bottom, max(1.5, bottom**-_HEADROOM))
 
 
-def _label(curve: list[Measured], names_decoder: bool) -> str:
-    codes, decoder = len({point.code for point in curve}), _decoder(curve[0])
-    usual = decoder.title * (names_decoder and decoder.title not in decoder.description)
-    parts = _family(curve[0].code), f"{codes} codes" * (codes > 1), usual, decoder.description
-    return plain_lines(", ".join(filter(None, parts)), _LABEL_WIDTH)
+def _labels(curves: list[list[Measured]], axis: Channel) -> tuple[list[str], list[str]]:
+    """What the title adds, and each curve's label. Among a cell's reads, a label has only what differs."""
+    names_decoder = len({_decoder(curve[0]).name for curve in curves}) > 1
+    all_parts = []
+    for curve in curves:
+        codes, decoder = len({point.code for point in curve}), _decoder(curve[0])
+        usual = decoder.title * (names_decoder and decoder.title not in decoder.description)
+        parts = (
+            _family(curve[0].code),
+            f"{codes} codes" * (codes > 1),
+            *curve[0].channel._variant,
+            usual,
+            decoder.description,
+        )
+        all_parts.append(list(filter(None, parts)))
+    shared = [part for part in all_parts[0] if all(part in parts for parts in all_parts)]
+    if axis._has_candidates or any(len(parts) == len(shared) for parts in all_parts):
+        shared = []
+    return shared, [
+        plain_lines(", ".join(part for part in parts if part not in shared), _LABEL_WIDTH) for parts in all_parts
+    ]

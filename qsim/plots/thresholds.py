@@ -71,7 +71,7 @@ def plot_thresholds(
 def _title(found: Threshold) -> str:
     channel = found.channel
     parts = [str(found.ensemble), channel.kind.replace("qpec", "QPEC"), f"q = {channel.q}"]
-    parts += [f"misses {channel.misses:.3g}"] * bool(channel.misses)
+    parts += [f"misses {channel.misses:.3g}"] * bool(channel.misses and channel._has_candidates) + channel._variant
     return ", ".join(filter(None, [*parts, DECODERS[found.decoder]().description]))
 
 

@@ -13,6 +13,7 @@ _HEADS = (
     re.compile(r"candidates?( ?(levels|set))?"),
     re.compile(r"counts?|reads"),
 )
+_NAMED_READ = re.compile(r"(read|zone)( ?(name|number|zone))?")  # in place of the candidates
 _FAILED = re.compile(r"#[A-Z#]|Err:\d|=[A-Za-z(\d]")  # an error in any language, or a formula that was not computed
 TOTAL = re.compile(r"(grand )?(totals?|sum)\b", re.IGNORECASE)
 _FOR_WORDS = re.compile(r"note|comment|remark|descr", re.IGNORECASE)  # in a column's name
@@ -81,6 +82,12 @@ def has_header(sheet: Sheet) -> bool:
     return any(_columns(row.cells) for row in sheet.rows[:_TELLING_ROWS])
 
 
+def has_named_reads(sheet: Sheet) -> bool:
+    """Whether its header says that the reads are names, and no sets of candidates."""
+    layout = _layout(sheet.rows)
+    return bool(layout.names) and _NAMED_READ.fullmatch(plain_name(layout.names[layout.columns[1]])) is not None
+
+
 def _is_mostly_reads(sheet: Sheet) -> bool:
     return sum(_is_read(row.filled) for row in sheet.rows) > len(sheet.rows) / 2
 
@@ -102,6 +109,7 @@ def _columns(cells: list[str]) -> list[int] | None:
     """Where a header has the three columns."""
     names = list(map(plain_name, cells))
     found = [[k for k, name in enumerate(names) if head.fullmatch(name)] for head in _HEADS]
+    found[1] = found[1] or [k for k, name in enumerate(names) if _NAMED_READ.fullmatch(name)]
     return [places[0] for places in found] if all(len(places) == 1 for places in found) else None
 
 

@@ -1,12 +1,12 @@
-"""A table of observed reads, with the columns level, candidates and count; or a confusion matrix."""
+"""A table of observed reads, with the columns level, candidates or read, and count; or a confusion matrix."""
 
 from pathlib import Path
 
 from qsim.reads.confusion import confusion_matrix_in
 from qsim.reads.entries import candidate_levels, counts_in, has_decimal_commas, one_level
-from qsim.reads.layout import ReadCells, chosen_sheet, reads_in
+from qsim.reads.layout import ReadCells, chosen_sheet, has_named_reads, reads_in
 from qsim.reads.observed import Read, checked_read
-from qsim.support.errors import InputError, note_unused
+from qsim.support.errors import InputError, log, note_unused
 from qsim.support.files import PathLike, decode_text, read_bytes
 from qsim.support.waiting import waiting_for
 from qsim.tables import arrays, workbooks
@@ -32,7 +32,8 @@ def reads_of_file(path: PathLike, q: int, stored: str | None = None) -> list[Rea
             raise InputError(
                 "it holds no reads; write a line level,candidates,count and below it rows such as 3,2 3,120"
             )
-        reads = _reads(rows, q, sheet.delimiter)
+        reads = _reads(rows, q, sheet.delimiter, has_named_reads(sheet))
+        _note_sums(Path(path).name, reads)
     other_sheets = [f"the sheet {each.name!r}" for each in sheets if each.name and each.rows and each is not sheet]
     note_unused(Path(path).name, other_sheets + unused)
     return reads
@@ -53,15 +54,33 @@ def sheets_of(content: bytes) -> list[Sheet]:
     return splittings(decode_text(content))
 
 
-def _reads(rows: list[ReadCells], q: int, delimiter: str | None) -> list[Read]:
+def _note_sums(name: str, reads: list[Read]) -> None:
+    repeated = len(reads) - len({(level, read) for level, read, _ in reads})
+    if repeated and not isinstance(reads[0][1], str):
+        text = (
+            f"{name}: rows with the same level and candidates are summed, {repeated:,} of them. If they are different "
+            "zones, that loses information; name each zone in a table of level,read,count"
+        )
+        log.warning(text, extra={"once": True})
+
+
+def _reads(rows: list[ReadCells], q: int, delimiter: str | None, are_named: bool) -> list[Read]:
     counts = counts_in([(row.line, row.count_text) for row in rows], [row.level for row in rows], delimiter)
-    has_decimal_comma = has_decimal_commas([row.level for row in rows], [(row.line, row.candidates) for row in rows])
+    sets = [] if are_named else [(row.line, row.candidates) for row in rows]
+    has_decimal_comma = has_decimal_commas([row.level for row in rows], sets)
     reads = []
     for row, count in zip(rows, counts, strict=True):
         try:
             if (level := one_level(row.level)) is None:
                 raise InputError(f"the level {row.level[:30]!r} is not a whole number from 0; correct it")
-            reads.append(checked_read(q, level, candidate_levels(row.candidates, has_decimal_comma), count))
+            read = _plain_name(row.candidates) if are_named else candidate_levels(row.candidates, has_decimal_comma)
+            reads.append(checked_read(q, level, read, count))
         except InputError as error:
             raise InputError(f"line {row.line}: {error}") from None
     return reads
+
+
+def _plain_name(text: str) -> str:
+    """3.0 is the zone 3, but the bits 011 are not 11. A space would part the name in a received word."""
+    number = None if text.isdigit() else one_level(text)
+    return "_".join(text.split()) if number is None else str(number)

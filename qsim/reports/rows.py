@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from qsim.decoders.table import flags_of
 from qsim.floors.floor import Floor
 from qsim.reports.loading import points_of
-from qsim.results.channels import channel_digest, channel_keys
+from qsim.results.channels import channel_digest, channel_keys, further_keys
 from qsim.results.points import Point
 from qsim.support.files import PathLike
 
@@ -45,8 +45,8 @@ def _names(point: Point | Floor) -> dict[str, object]:
 
 
 def _own_settings(point: Point | Floor) -> dict[str, object]:
-    """Every row has those of every decoder, so that all have the same keys."""
-    return {flag.name: point.settings.get(flag.name) for flag in flags_of()}
+    """Every row has those of every decoder and channel, so that all have the same keys."""
+    return {flag.name: point.settings.get(flag.name) for flag in flags_of()} | further_keys(point.channel, point.eps)
 
 
 def _point_row(point: Point) -> dict[str, object]:

@@ -5,24 +5,26 @@ import functools
 import hashlib
 import json
 
+from qsim.cells.channel import CellChannel
 from qsim.model.channel import QPEC, Channel, MixedChannel, MultibitChannel, SetChannel, WindowChannel
 from qsim.reads.measured import MeasuredChannel
+
+_KINDS = (QPEC, MixedChannel, WindowChannel, MultibitChannel, SetChannel, MeasuredChannel, CellChannel)
+_OWN_KEYS = ("thresholds", "widening", "mapping", "page", "rber")  # that some kinds of channel fill
 
 
 @functools.lru_cache(maxsize=256)
 def channel_to_json(channel: Channel) -> str:
-    """Task keys hold this text, so a channel without misses must not mention them."""
+    """Task keys hold this text, so it leaves out the settings that are not used: no misses, and no stale reader."""
     settings = {each.name: getattr(channel, each.name) for each in dataclasses.fields(channel) if each.init}
-    if not channel.misses:
-        settings.pop("misses", None)
+    settings = {name: value for name, value in settings.items() if value is not None and (value or name != "misses")}
     return json.dumps({"kind": channel.kind, **settings})
 
 
 @functools.lru_cache(maxsize=256)
 def channel_from_json(text: str) -> Channel:
     settings = json.loads(text)
-    kinds = {cls.kind: cls for cls in (QPEC, MixedChannel, WindowChannel, MultibitChannel, SetChannel, MeasuredChannel)}
-    return kinds[settings.pop("kind")](**settings)
+    return {each.kind: each for each in _KINDS}[settings.pop("kind")](**settings)
 
 
 @functools.lru_cache(maxsize=256)
@@ -34,3 +36,9 @@ def channel_digest(channel: Channel) -> str:
 def channel_keys(channel: Channel) -> dict[str, object]:
     """The cells that name a channel in a printed row."""
     return {"q": channel.q, "channel": channel.kind, "M": getattr(channel, "M", None), "shares": channel._shares}
+
+
+def further_keys(channel: Channel, eps: float | None) -> dict[str, object]:
+    """The cells that end such a row. Every row has all of them."""
+    misses = channel.misses if channel._has_candidates else None
+    return {"misses": misses, **dict.fromkeys(_OWN_KEYS), **channel._row_keys(eps)}

@@ -40,8 +40,8 @@ _POINT = np.dtype([
 ])  # fmt: skip
 _BIN = np.dtype([("point", "<u4"), ("value", "<u4"), ("frames", "<u8")])
 _CODE_ARRAYS = ("row_start", "columns", "labels", "punctured")
-_FAILURE_PARTS = ("received", "decoded", "scrambler")
-_HISTOGRAMS = ("unresolved", "iterations")
+_FAILURE_PARTS = ("received", "decoded", "scrambler", "read_low", "read_high")
+_HISTOGRAMS = ("unresolved", "iterations", "failed_iterations")
 
 
 AnyRecord = Record | FloorRecord
@@ -100,7 +100,7 @@ def read_records(file: h5py.File) -> list[AnyRecord]:
 
 def _read_points(file: h5py.Group, code_of: Callable[[str], Code]) -> list[Record]:
     histograms: dict[tuple[int, str], Counter[int]] = defaultdict(Counter)
-    for name in _HISTOGRAMS:
+    for name in _HISTOGRAMS[: 2 + ("settings" in file["points"].dtype.names)]:  # the last came with format 5
         for k, value, frames in file[f"histograms/{name}"][()].tolist():
             histograms[k, name][value] = frames
     records = []
@@ -109,6 +109,7 @@ def _read_points(file: h5py.Group, code_of: Callable[[str], Code]) -> list[Recor
             frames=row["frames"],
             unresolved=histograms[k, "unresolved"],
             iterations=histograms[k, "iterations"],
+            failed_iterations=histograms[k, "failed_iterations"],
             seconds=row["seconds"],
             failures=_read_failures(file, k),
             undecided=row.get("undecided", 0),

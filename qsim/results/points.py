@@ -57,6 +57,8 @@ class Point:
         The frame errors in which belief propagation ended at a wrong codeword.
     settings : dict
         All those of the decoder, by their names.
+    failed_iteration_histogram : dict of int to int or None
+        The failed frames of `iteration_histogram`. None if a file of format 4 or earlier did not keep them apart.
 
     Examples
     --------
@@ -85,6 +87,7 @@ class Point:
     decoder: str = "sets"
     undetected: int = 0
     settings: dict[str, Any] = field(default_factory=dict, repr=False)
+    failed_iteration_histogram: dict[int, int] | None = field(default=None, repr=False)
 
     @property
     def fer(self) -> float:
@@ -108,16 +111,23 @@ class Point:
         low = symbol_interval(certain_histogram(self), self.frames, self.code.n)[0]
         return low, symbol_interval(self.unresolved_histogram, self.frames, self.code.n)[1]
 
-    def failures(self) -> list[tuple[NDArray[np.bool_], NDArray[np.bool_]]]:
+    def failures(self) -> list[tuple[NDArray[Any], NDArray[np.bool_]]]:
         """List the failed frames that the sweep kept.
 
         Returns
         -------
         list of (ndarray of bool, ndarray of bool)
             For each, the received and the decoded sets [symbol, element] of the zero word. Belief propagation gives
-            the reads under its `scramblers`, and each symbol's likeliest values.
+            the reads under its `scramblers`, and each symbol's likeliest values. Reads that have no candidates are
+            given by their numbers.
         """
-        return [(unpack(parts[0], self.code.q), unpack(parts[1], self.code.q)) for parts in self._failures]
+
+        def received(parts: np.ndarray) -> np.ndarray:
+            if self.channel._has_candidates:
+                return unpack(parts[0], self.code.q)
+            return parts[3, :, 0] + 256 * parts[4, :, 0].astype(np.int64)
+
+        return [(received(parts), unpack(parts[1], self.code.q)) for parts in self._failures]
 
     def scramblers(self) -> list[NDArray[np.intp]]:
         """List the levels that stood for the zero word in the kept frames.
@@ -166,6 +176,7 @@ def _point(records: list[Record]) -> Point:
     tally = sum((record.tally for record in records), Tally())
     limits = [record.max_frames for record in records]
     max_frames = None if None in limits else max(filter(None, limits))
+    failed = dict(sorted(tally.failed_iterations.items()))
     return Point(
         code=task.code,
         channel=task.channel,
@@ -180,6 +191,7 @@ def _point(records: list[Record]) -> Point:
         seconds=tally.seconds,
         unresolved_histogram=dict(sorted(tally.unresolved.items())),
         iteration_histogram=dict(sorted(tally.iterations.items())),
+        failed_iteration_histogram=failed if sum(failed.values()) == tally.frame_errors else None,
         _failures=tally.failures,
         budget=task.decoder.settings.get("budget"),
         settings=task.decoder.settings,

@@ -11,7 +11,8 @@ class Tally:
     """The histograms count failed frames by their unresolved symbols, and all frames by their iterations.
 
     `failures` holds kept frames, each as packed masks [received or decoded, symbol, byte]. Where the stored
-    levels matter, they follow as a third part.
+    levels matter, they follow as a third part; and then, where reads have no candidates, the low and the high
+    byte of each read's number.
 
     >>> (Tally(10, Counter({3: 1})) + Tally(5, Counter({3: 1, 4: 1}))).symbol_errors
     10
@@ -25,6 +26,7 @@ class Tally:
     undecided: int = 0  # of the failed frames: those on which the search ran out of steps
     inexact: int = 0  # and those whose sets it may have left too large, the undecided ones included
     undetected: int = 0  # of the failed frames: those that belief propagation ended at a wrong codeword
+    failed_iterations: Counter[int] = field(default_factory=Counter)  # files before format 5 lack them
 
     @property
     def frame_errors(self) -> int:
@@ -43,5 +45,6 @@ class Tally:
             failures=self.failures + other.failures,
             undecided=self.undecided + other.undecided,
             inexact=self.inexact + other.inexact,
+            failed_iterations=self.failed_iterations + other.failed_iterations,
             undetected=self.undetected + other.undetected,
         )

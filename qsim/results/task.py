@@ -26,6 +26,11 @@ class Task:
         parts = self.code.digest, channel_to_json(self.channel), self.eps.hex(), *self.decoder.key
         return hashlib.sha256(" ".join(map(str, parts)).encode()).hexdigest()[:20]
 
+    @functools.cached_property
+    def stream_key(self) -> str:
+        """Of its random numbers. A stale reader has those of a fresh one, so that the two differ by nothing else."""
+        return replace(self, channel=self.channel._fresh).key
+
     @property
     def layered(self) -> Task:
         """The task that gives the same error rates: `auto` reaches the fixed point of the layered schedule."""

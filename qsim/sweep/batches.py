@@ -30,7 +30,7 @@ class Batches(NamedTuple):
         started = clock.now()
         run_batch = engine.start(keeping=keep > 0)
         for number in self.batches:
-            tally = run_batch(engine.batch_frames(number), f"{self.task.key} {self.seed} {number}", keep, stop)
+            tally = run_batch(engine.batch_frames(number), f"{self.task.stream_key} {self.seed} {number}", keep, stop)
             if stop[0]:
                 break
             now = clock.now()

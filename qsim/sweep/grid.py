@@ -55,8 +55,9 @@ def grid_tasks(
     if given is not None and not 0 < len(pairs) * len(given) <= MAX_POINTS:
         raise InputError(f"a sweep has from 1 to {MAX_POINTS:,} points, not {len(pairs) * len(given):,}")
     for _, channel in pairs:
-        if given and given[-1] > engine_type(decoder).largest_eps(channel):
+        if given and (given[-1] > engine_type(decoder).largest_eps(channel) or not channel._is_scalable):
             checked_eps(channel, given[-1])  # which says why
+            checked_eps(channel, given[0])
     return [
         Task(code, channel, each, decoder)
         for code, channel in pairs

@@ -16,6 +16,7 @@ def tally_of(out: Frames, q: int) -> Tally:
         frames=len(out.unresolved),
         unresolved=histogram(out.unresolved[out.unresolved > 0]),
         iterations=histogram(out.iterations),
+        failed_iterations=histogram(out.iterations[out.unresolved > 0]),
         failures=tuple(kept.copy()),
     )
 

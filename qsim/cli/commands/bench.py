@@ -9,13 +9,14 @@ from typing import Any
 
 import qsim
 from qsim.cli import flags, selection, values
+from qsim.cli.channels import channels_of
 from qsim.cli.output import print_rows
 from qsim.decoders.base import Decoder
 from qsim.decoders.table import checked_decoder
 from qsim.support.errors import InputError
 
 _OF_DRAWING = ("n", "graphs", "method", "poly", "coupled", "puncture")
-_OF_CHANNELS = ("channel", "M", "sizes", "bits", "reads", "stored", "misses", "eps")
+_OF_CHANNELS = ("channel", "M", "sizes", "bits", "reads", "stored", "misses", "eps", "cell", "thresholds", "assume")
 
 
 def add_parser(commands: Any) -> None:
@@ -52,7 +53,7 @@ def _decoder(arguments: Namespace, channel: qsim.Channel) -> Decoder:
 
 
 def _row(speed: qsim.Speed) -> dict[str, object]:
-    from qsim.results.channels import channel_keys
+    from qsim.results.channels import channel_keys, further_keys
 
     measured = {key: value for key, value in vars(speed).items() if key not in ("code", "channel")}
     code = speed.code
@@ -62,7 +63,7 @@ def _row(speed: qsim.Speed) -> dict[str, object]:
         **channel_keys(speed.channel),
         **measured,
         "code_id": code.digest,
-        "misses": speed.channel.misses,
+        **further_keys(speed.channel, speed.eps),
     }
 
 
@@ -74,7 +75,7 @@ def _workloads(arguments: Namespace) -> Iterable[tuple[qsim.Code, qsim.Channel, 
             raise InputError(f"{stray} needs a code: --code FILE, or an ensemble with --n")
         return standard_workloads(arguments.q)
     codes = selection.codes(arguments)
-    channels = selection.channels(arguments, (code.q for code in codes))
+    channels = channels_of(arguments, (code.q for code in codes))
     pairs = [(code, channel) for code in codes for channel in channels if channel.q == code.q]
     return [
         (*pair, eps) for pair in pairs for eps in arguments.eps or [typical_eps(*pair, _decoder(arguments, pair[1]))]

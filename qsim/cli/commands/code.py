@@ -6,6 +6,7 @@ from typing import Any
 
 import qsim
 from qsim.cli import flags, selection, values
+from qsim.cli.channels import channels_of, has_channel
 from qsim.cli.commands import improve
 from qsim.cli.output import print_rows
 from qsim.support.errors import InputError, log
@@ -89,8 +90,8 @@ def make(arguments: Namespace) -> None:
     if code_format(arguments.output) == ".qc" and arguments.method != "qc":
         raise InputError("a .qc file holds a quasi-cyclic code; add --method qc")
     options = flags.given(arguments, "q", "seed", "method", "poly")
-    if selection.has_channel(arguments):
-        channel = selection.only(selection.channels(arguments, [arguments.q]), "M")
+    if has_channel(arguments):
+        channel = selection.only(channels_of(arguments, [arguments.q]), "M")
         options |= {"q": channel.q, "channel": channel}
         require_writable(arguments.output)  # before the search, not after it
     if arguments.label_shares == "best":

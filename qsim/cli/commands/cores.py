@@ -14,7 +14,7 @@ from qsim.cli.commands.failures import write_words
 from qsim.cli.output import print_rows
 from qsim.support.errors import InputError, probability, whole_number
 
-_CURVE_KEYS = ("code", "n", "q", "channel", "M", "shares", "eps", "code_id", "channel_id", "decoder")
+_CURVE_KEYS = ("code", "n", "q", "channel", "M", "shares", "eps", "code_id", "channel_id", "decoder", "thresholds")
 
 
 def add_parser(commands: Any) -> None:

@@ -10,6 +10,7 @@ from typing import Any
 
 import qsim
 from qsim.cli import flags, selection, values
+from qsim.cli.channels import channels_of, has_channel
 from qsim.cli.output import print_rows
 from qsim.decoders.base import Decoder
 from qsim.decoders.table import checked_decoder
@@ -34,6 +35,7 @@ def add_parser(commands: Any) -> None:
     group = flags.add_channel(parser)
     group.description = "for belief propagation: what the words were read through"
     group.add_argument("--eps", type=values.fraction, help="needed with --misses (default: a measured channel's own)")
+    parser.add_argument("--input", choices=("reads", "values"), help="values: each cell's measured one, for --cell")
     flags.add_schedule(flags.add_decoder(parser, "words"))
     flags.add_format(parser)
 
@@ -43,17 +45,19 @@ def run(arguments: Namespace) -> int:
     from qsim.support.files import decode_text, naming, read_bytes, read_stream
 
     code = selection.read(arguments.code, arguments, arguments.q)
-    channel = selection.only(selection.channels(arguments, [code.q]), "M") if selection.has_channel(arguments) else None
+    channel = selection.only(channels_of(arguments, [code.q]), "M") if has_channel(arguments) else None
     decoder = checked_decoder(
         arguments.decoder, channel, 0, **flags.decoder_settings(arguments, "iterations", "schedule")
     )
+    notation = _notation(code, channel, arguments)
     piped = arguments.words == "-"
     with naming("standard input" if piped else arguments.words):
         text = decode_text(read_stream(sys.stdin.buffer) if piped else read_bytes(arguments.words))
-        for _ in parse_words(text, code.n, code.q):
+        for _ in parse_words(text, code.n, code.q, notation):
             pass  # a bad line stops the command before it has printed anything
     with waiting_for("decoding the words"):
-        rows = list(decoded_rows(code, parse_words(text, code.n, code.q), channel, decoder, arguments.eps))
+        words = parse_words(text, code.n, code.q, notation)
+        rows = list(decoded_rows(code, words, channel, decoder, **flags.given(arguments, "eps", "input")))
     for number, row in enumerate(rows, 1):
         if row.get("undecided") and decoder.why_undecided:
             log.warning(f"word {number} is undecided, since {decoder.why_undecided}")
@@ -64,15 +68,27 @@ def run(arguments: Namespace) -> int:
     return int(any(row["word"] in ("inconsistent", "failed") for row in rows))
 
 
+def _notation(code: qsim.Code, channel: qsim.Channel | None, arguments: Namespace) -> Any:
+    from qsim.formats.text import words
+    from qsim.model.channel.base import reads_at
+
+    if arguments.input not in (None, "reads"):
+        return words.VALUES
+    if channel is None or channel._has_candidates:
+        return words.sets_of(code.q)
+    count = len(reads_at(channel, channel._own_eps or channel._largest_eps).believed)
+    return words.reads_named(channel._read_names or list(map(str, range(count))))
+
+
 def decoded_rows(
-    code: qsim.Code, words: Iterable[tuple[Any, Any]], channel: qsim.Channel | None, decoder: Decoder, eps: float | None
+    code: qsim.Code, words: Iterable[tuple[Any, Any]], channel: qsim.Channel | None, decoder: Decoder, **options: Any
 ) -> Iterator[dict[str, Any]]:
     """A row for each word, which comes with its scrambler or with None."""
     import numpy as np
 
     from qsim.formats.text.words import format_word
 
-    options = {"decoder": decoder.name, "channel": channel, "eps": eps, **decoder.settings}
+    options |= {"decoder": decoder.name, "channel": channel, **decoder.settings}
     words = iter(words)
     while some := list(itertools.islice(words, _WORDS_AT_ONCE)):
         reads = [word for word, _ in some]

@@ -7,6 +7,7 @@ from typing import Any
 
 import qsim
 from qsim.cli import flags, selection, values
+from qsim.cli.channels import channels_of
 from qsim.cli.output import print_rows
 from qsim.support.errors import InputError
 
@@ -31,7 +32,7 @@ def add_parser(commands: Any) -> None:
 def run(arguments: Namespace) -> None:
     ensembles = selection.ensembles(Namespace(**vars(arguments) | {"label_shares": None}), required=False)
     _check_flags(arguments, has_degrees=bool(ensembles))
-    channels = selection.channels(arguments, [arguments.q])
+    channels = channels_of(arguments, [arguments.q])
     if ensembles:
         found = [qsim.design_labels(each, channel, poly=arguments.poly) for each in ensembles for channel in channels]
     else:

@@ -49,10 +49,10 @@ def _words_of(point: qsim.Point) -> dict[str, Iterable[str]]:
 
     received, decoded = zip(*point.failures(), strict=True)
     reads = list(zip(received, point.scramblers(), strict=True))
-    words: dict[str, Iterable[str]] = {"received": [format_word(*each) for each in reads]}
+    words: dict[str, Iterable[str]] = {"received": [format_word(*each, point.channel._read_names) for each in reads]}
     if not decoder_of(point).is_soft:
         return words | {"decoded": map(format_word, decoded)}
-    replayed = decoded_rows(point.code, reads, point.channel, decoder_of(point), point.eps)
+    replayed = decoded_rows(point.code, reads, point.channel, decoder_of(point), eps=point.eps)
     return words | {"decoded": [row["word"] for row in replayed], "likeliest": map(format_word, decoded)}
 
 

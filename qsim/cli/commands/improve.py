@@ -5,6 +5,7 @@ from argparse import ArgumentParser, Namespace
 
 import qsim
 from qsim.cli import flags, selection, values
+from qsim.cli.channels import channels_of
 from qsim.cli.output import print_rows
 from qsim.support.errors import InputError, log
 
@@ -25,7 +26,7 @@ def run(arguments: Namespace) -> None:
     code = selection.read(arguments.file, arguments, arguments.q)
     if os.path.exists(arguments.output) and os.path.samefile(arguments.file, arguments.output):
         raise InputError(f"{arguments.output} is the input, which is never changed; choose another name")
-    channel = selection.only(selection.channels(arguments, [code.q]), "M")
+    channel = selection.only(channels_of(arguments, [code.q]), "M")
     result = qsim.improve_code(
         code,
         channel,

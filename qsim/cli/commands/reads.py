@@ -6,7 +6,7 @@ from argparse import Namespace
 from typing import Any
 
 import qsim
-from qsim.cli import flags
+from qsim.cli import flags, values
 from qsim.cli.commands.threshold import check_plot
 from qsim.cli.output import print_rows
 from qsim.cli.table import WIDTH
@@ -21,6 +21,9 @@ def add_parser(commands: Any) -> None:
     )
     parser.add_argument("-o", "--output", metavar="READS.csv", help="the table that --reads takes (default: none)")
     parser.add_argument("--hard", action="store_true", help="write the read that has no vague zones")
+    parser.add_argument(
+        "--thresholds", type=values.wholes, metavar="T,...", help="add a read with so many in all; -o then writes that"
+    )
     flags.add_columns(parser)
     flags.add_plot(parser)
     flags.add_format(parser)
@@ -31,11 +34,11 @@ def run(arguments: Namespace) -> None:
     paths = [os.path.realpath(each) for each in (arguments.file, arguments.output) if each]
     if arguments.plot and os.path.realpath(arguments.plot) in paths:
         raise InputError("the figure needs a file of its own; choose another name for --plot")
-    options = flags.given(arguments, "hard", "columns", "where", "ignore")
+    options = flags.given(arguments, "hard", "columns", "where", "ignore", "thresholds")
     reads = qsim.choose_reads(arguments.file, arguments.output, overwrite=arguments.force, **options)
     rows = [
         {
-            "read": each.read,
+            "read": int(each.read) if each.read.isdigit() else each.read,
             "capacity": each.capacity,
             "vague": each.vague,
             "missed": each.missed,

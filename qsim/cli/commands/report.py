@@ -10,7 +10,7 @@ from qsim.decoders.table import flags_of
 
 POINT_KEYS = tuple(dict.fromkeys((
     "code", "n", "q", "channel", "M", "shares", "eps", "schedule", "iterations", "decoder", "budget", "code_id",
-    "channel_id", "misses", *(flag.name for flag in flags_of()),
+    "channel_id", "misses", "thresholds", "mapping", "page", *(flag.name for flag in flags_of()),
 )))  # fmt: skip
 
 
@@ -22,7 +22,7 @@ def add_parser(commands: Any) -> None:
     parser.add_argument(
         "--histogram",
         choices=("unresolved", "iterations"),
-        help="count failed frames by their unresolved symbols, or all frames by the iterations used",
+        help="count failed frames by their unresolved symbols, or all by their iterations, with percentiles",
     )
     flags.add_format(parser)
 
@@ -35,6 +35,7 @@ def run(arguments: Namespace) -> None:
 
 
 def _histogram_rows(files: list[str], kind: str) -> list[dict[str, object]]:
+    from qsim.reports.latency import latency_rows
     from qsim.reports.loading import combined
     from qsim.results.points import pooled
 
@@ -43,8 +44,9 @@ def _histogram_rows(files: list[str], kind: str) -> list[dict[str, object]]:
     for point, reported in zip(points, qsim.report(points), strict=True):
         names = {key: reported[key] for key in POINT_KEYS}
         if kind == "unresolved":
-            column, histogram = "unresolved", point.unresolved_histogram
+            rows += [
+                {**names, "unresolved": size, "frames": count} for size, count in point.unresolved_histogram.items()
+            ]
         else:
-            column, histogram = "iterations_used", point.iteration_histogram
-        rows += [{**names, column: value, "frames": frames} for value, frames in histogram.items()]
+            rows += [names | row for row in latency_rows(point)]
     return rows

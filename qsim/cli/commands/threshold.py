@@ -132,7 +132,7 @@ def _labels_matter(code: qsim.Code | None, channel: qsim.Channel) -> bool:
 
 
 def _row(code: qsim.Code | None, found: qsim.Threshold, with_codes: bool) -> dict[str, object]:
-    from qsim.results.channels import channel_keys
+    from qsim.results.channels import channel_keys, further_keys
     from qsim.theory.evolution.structure import labels_used
 
     row: dict[str, object] = {}
@@ -151,4 +151,4 @@ def _row(code: qsim.Code | None, found: qsim.Threshold, with_codes: bool) -> dic
     }
     if found.channel._own_eps is not None:
         row |= {"eps": found.channel._own_eps, "margin": found.margin, "note": found.note}
-    return row | {"decoder": found.decoder, "misses": found.channel.misses}
+    return row | {"decoder": found.decoder, **further_keys(found.channel, found.threshold)}

@@ -7,6 +7,7 @@ from typing import Any
 
 import qsim
 from qsim.cli import flags, selection, values
+from qsim.cli.channels import channels_of
 from qsim.cli.commands.threshold import check_plot
 from qsim.cli.output import print_rows
 from qsim.support.errors import log
@@ -46,7 +47,7 @@ def add_parser(commands: Any) -> None:
 
 def run(arguments: Namespace) -> int:
     ensemble = selection.only(selection.ensembles(arguments), "ensemble")
-    channel = selection.only(selection.channels(arguments, [arguments.q]), "M")
+    channel = selection.only(channels_of(arguments, [arguments.q]), "M")
     check_plot(arguments)
     names = "model", "n", "graphs", "eps", "iterations", "poly", "seed", "threads", "output", "decoder"
     result = qsim.validate(ensemble, channel, **flags.decoder_settings(arguments, *names))

@@ -7,6 +7,7 @@ from typing import Any
 
 import qsim
 from qsim.cli import flags, selection, values
+from qsim.cli.channels import channels_of
 from qsim.cli.output import print_rows
 from qsim.support.errors import InputError
 
@@ -32,7 +33,7 @@ def run(arguments: Namespace) -> None:
     from qsim.plots.canvas import check_figure_path
 
     chain = selection.only(selection.ensembles(arguments), "ensemble")
-    channel = selection.only(selection.channels(arguments, [arguments.q]), "M")
+    channel = selection.only(channels_of(arguments, [arguments.q]), "M")
     if arguments.output is not None:
         check_figure_path(arguments.output, arguments.force)
     elif arguments.format is None:

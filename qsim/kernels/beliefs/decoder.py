@@ -65,13 +65,13 @@ class BeliefDecoder:
 
 
 def drawn_frame(code: Code, channel: Channel, eps: float, key: object, frame: int) -> tuple[np.ndarray, ...]:
-    """One frame of `simulate`, by symbol: the stored levels, their reads, and the weights of the values."""
+    """One frame of `simulate`, by symbol: the stored level, its read, the values' weights, and the read's number."""
     draws, sampler = draws_of(channel, eps), sampler_of(channel, eps)
     chosen, weights = np.zeros(code.n, np.int64), np.zeros((code.n, code.q), np.float32)
     draw_again(sampler, seeded_state(key)[0], frame * code.n, chosen, weights)
     reads = np.where(draws.sizes[chosen, None] > 0, weights == 1, draws.reads[chosen])
     reads[code.punctured] = True
-    return draws.levels[chosen], reads, weights
+    return draws.levels[chosen], reads, weights, draws.numbers[chosen]
 
 
 def flooded(code: Code, weights: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:

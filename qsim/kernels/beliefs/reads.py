@@ -13,7 +13,7 @@ import numpy as np
 from qsim.kernels.llvm.vector import flat
 from qsim.kernels.streams import numbered_bits
 from qsim.model.channel import Channel
-from qsim.model.channel.weights import draws_of, weight_of_unseen
+from qsim.model.channel.weights import draws_of, weight_of_unseen, weights_of
 from qsim.support.jit import entry, helper, inlined, int64
 
 
@@ -33,8 +33,8 @@ def sampler_of(channel: Channel, eps: float) -> Sampler:
     draws = draws_of(channel, eps)
     slot_bits = max(1, (len(draws.probabilities) - 1).bit_length())
     bounds, choices = _alias_table(draws.probabilities.tolist(), 2**slot_bits)
-    unseen = np.float32(weight_of_unseen(channel))
-    return Sampler(slot_bits, bounds, choices, np.ascontiguousarray(draws.weights), draws.sizes, unseen)
+    unseen = weight_of_unseen(channel)
+    return Sampler(slot_bits, bounds, choices, weights_of(draws.believed, unseen), draws.sizes, np.float32(unseen))
 
 
 def fixed_weights(weights: np.ndarray) -> Sampler:

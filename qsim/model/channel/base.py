@@ -12,9 +12,8 @@ import itertools
 import math
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -98,6 +97,51 @@ class Channel(ABC):
     def _reads_at(self, eps: float) -> ReadTable:
         return _candidate_reads(self).at(eps)
 
+    def _reads_near(self, eps: float) -> ReadTable:
+        """For density evolution, which asks at thousands of eps: a table that is quick, and as good to four digits."""
+        return self._reads_at(eps)
+
+    def _reads_of_values(self, values: np.ndarray, eps: float) -> np.ndarray:
+        """The number of the read that each measured value gives."""
+        raise InputError("measured values are read through a cell's thresholds, so the channel must be a cell")
+
+    @property
+    def _has_candidates(self) -> bool:
+        """Whether a read is a set. Otherwise it is the number of a row of the table."""
+        return True
+
+    @property
+    def _read_names(self) -> list[str] | None:
+        """Those of the rows, if a tester has named them."""
+        return None
+
+    @property
+    def _is_scalable(self) -> bool:
+        """Whether it exists at other eps than its own."""
+        return True
+
+    @property
+    def _fresh(self) -> Channel:
+        """The same for a reader who is not stale, but believes the truth."""
+        return self
+
+    @property
+    def _axis(self) -> Channel:
+        """One that stands for all on which eps means the same, so that they share a figure."""
+        return self._fresh
+
+    @property
+    def _variant(self) -> list[str]:
+        """What tells it from the others on its axis."""
+        return ["stale"] * (self._fresh != self)
+
+    def _row_keys(self, eps: float | None) -> dict[str, object]:
+        """Those of a printed row that only its kind of channel fills."""
+        return {}
+
+    def _why_not_beyond(self, eps: float) -> str:
+        return f"at eps = {eps:g}, some level of this table has no clean read left"
+
     @property
     def _largest_eps(self) -> float:
         """Up to which it has a table of reads."""
@@ -115,15 +159,18 @@ class Channel(ABC):
 
     @property
     def _needs_soft_decoder(self) -> bool:
-        return bool(self.misses)
+        return bool(self.misses) or self._fresh != self
 
     def _require_sets(self, work: str) -> None:
-        if self.misses:
-            raise InputError(
-                f"{work} needs reads that always hold the stored level, and {100 * self.misses:.3g} % of this "
-                "channel's eps are misses. Belief propagation takes those: use --decoder bp in sweep, decode, "
-                "threshold, validate or bench"
-            )
+        if not self._needs_soft_decoder:
+            return
+        fault = f"{100 * self.misses:.3g} % of this channel's eps are misses"
+        if not (self.misses and self._has_candidates):
+            fault = "a stale reader has only weights" if self._has_candidates else "this channel's have no candidates"
+        raise InputError(
+            f"{work} needs reads that always hold the stored level, and {fault}. Belief propagation takes those: use "
+            "--decoder bp in sweep, decode, threshold, validate or bench"
+        )
 
     def _name(self, name: str) -> str:
         return f"{name}, misses {self.misses:g}" if self.misses else name
@@ -164,7 +211,7 @@ class Channel(ABC):
             At most 1. With misses, capacity can rise again at a far higher eps, which does not count.
         """
         if self._needs_soft_decoder:
-            return _first_fall(self.capacity, rate, self._largest_eps)
+            return _first_fall(self, rate)
         loss = 1 - self.capacity(1)
         return 1.0 if loss <= 1 - rate else max(0.0, (1 - rate) / loss)
 
@@ -175,7 +222,7 @@ class Channel(ABC):
         seed: int | np.random.Generator | None = None,
         *,
         scrambler: ArrayLike | None = None,
-    ) -> NDArray[np.bool_]:
+    ) -> NDArray[Any]:
         """Read stored symbols.
 
         Parameters
@@ -191,8 +238,9 @@ class Channel(ABC):
 
         Returns
         -------
-        ndarray of bool
-            With one more axis: `[..., x]` says whether x is a candidate. `decode` takes it.
+        ndarray
+            What `decode` takes. Booleans with one more axis, where `[..., x]` says whether x is a candidate; or where
+            reads have no candidates, as on a `CellChannel`, the number of each read.
 
         Examples
         --------
@@ -204,6 +252,8 @@ class Channel(ABC):
         symbols = np.asarray(words)
         if scrambler is not None:
             symbols = Field(self.q).add[checked_symbols(symbols, self.q), fitted(scrambler, symbols.shape, self.q)]
+        if not self._has_candidates:
+            return reads_at(self, eps).draw(checked_symbols(symbols, self.q), rng)
         received = np.empty((*symbols.shape, self.q), bool)
         flat = symbols.reshape(-1) if symbols.flags.c_contiguous else symbols.flat  # neither makes a copy
         step = _BLOCK_CELLS // self.q
@@ -253,28 +303,36 @@ def _candidate_reads(channel: Channel) -> CandidateReads:
     return channel._candidate_reads()
 
 
-def reads_at(channel: Channel, eps: float) -> ReadTable:
+def reads_at(channel: Channel, eps: float, roughly: bool = False) -> ReadTable:
     """All that a soft decoder and its density evolution know of a channel."""
-    return channel._reads_at(checked_eps(channel, eps))
+    return (channel._reads_near if roughly else channel._reads_at)(checked_eps(channel, eps))
 
 
 def checked_eps(channel: Channel, eps: float) -> float:
-    """A table of reads can be scaled only until some level has no clean read left."""
+    """A table of reads can be scaled only so far, and a cell widened only so far."""
     eps = probability("eps", eps)
     largest = channel._largest_eps
-    if eps > largest * (1 + _ROUNDED_EPS):
+    if not channel._is_scalable and not math.isclose(eps, largest, rel_tol=_ROUNDED_EPS):
         raise InputError(
-            f"at eps = {eps:g}, some level of this table has no clean read left; eps ends at {largest:.6g}"
+            f"a table of named reads has only its own eps, {largest:.6g}, so it cannot be scaled and has no threshold; "
+            "sweep it with no eps, or give the measurements as a cell"
         )
+    if eps > largest * (1 + _ROUNDED_EPS):
+        raise InputError(f"{channel._why_not_beyond(eps)}; eps ends at {largest:.6g}")
     return min(eps, largest)
 
 
-def _first_fall(capacity: Callable[[float], float], rate: float, largest: float) -> float:
+@functools.lru_cache(maxsize=256)
+def _first_fall(channel: Channel, rate: float) -> float:
     """The eps at which capacity first falls below the rate. It is convex in eps, so a coarse scan finds that."""
-    for low, high in itertools.pairwise(np.linspace(0, largest, _SCAN + 1).tolist()):
-        if capacity(high) < rate:
-            return bracket(lambda eps: capacity(eps) >= rate, low, high, _HALVINGS)[0]
-    return largest
+
+    def reaches_rate(eps: float) -> bool:
+        return 1 - reads_at(channel, eps, roughly=True).equivocation() / math.log(channel.q) >= rate
+
+    for low, high in itertools.pairwise(np.linspace(0, channel._largest_eps, _SCAN + 1).tolist()):
+        if not reaches_rate(high):
+            return bracket(reaches_rate, low, high, _HALVINGS)[0]
+    return channel._largest_eps
 
 
 def fitted(scrambler: ArrayLike, shape: tuple[int, ...], q: int) -> NDArray[np.uint8]:

@@ -19,12 +19,26 @@ class ReadTable(NamedTuple):
     # Further reads, too many to list: for each size, the probability that goes evenly to the sets that hold the level
     uniform: Mapping[int, float] = {}
 
+    def draw(self, levels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """The number of a read of each level."""
+        ends = self.drawn.cumsum(axis=0)
+        uniform, numbers = rng.random(levels.shape), np.empty(levels.shape, np.int64)
+        for level in np.unique(levels):
+            is_own = levels == level
+            numbers[is_own] = ends[:-1, level].searchsorted(uniform[is_own] * ends[-1, level], "right")
+        return numbers
+
     def equivocation(self) -> float:
         """H(level | read) in nats, for a uniform level."""
         joint = self.drawn / self.drawn.shape[1]
         of_reads = joint.sum(axis=1)
         listed = xlogy(of_reads, of_reads).sum() - xlogy(joint, joint).sum()
         return float(listed) + sum(probability * math.log(size) for size, probability in self.uniform.items())
+
+
+def share_missed(table: np.ndarray) -> float:
+    """The probability that a read's likeliest level is not the stored one, from P(read | level) as [read, level]."""
+    return float(np.sort(table, axis=1)[:, :-1].sum() / table.shape[1])
 
 
 class CandidateReads:

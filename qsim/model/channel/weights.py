@@ -1,7 +1,7 @@
-"""What belief propagation starts from: a weight for each value of a symbol, and how often a sweep meets each such row.
+"""What a soft decoder starts from: the likelihood of each value of a symbol, and how often a sweep meets each such row.
 
-A sweep stores the zero word under a scrambler. It draws a level x and its read y, and gives the value v the weight
-P(y | x + v). Real words get their weights by the same functions, so a kept failure replays exactly.
+A sweep stores the zero word under a scrambler. It draws a level x and its read y, and gives the value v the likelihood
+P(y | x + v). Real words get theirs by the same functions, so a kept failure replays exactly.
 """
 
 import itertools
@@ -24,8 +24,10 @@ class Draws(NamedTuple):
 
     probabilities: np.ndarray  # [draw]
     levels: np.ndarray  # [draw]: the stored level
-    reads: np.ndarray  # [draw, level]: whether it is a candidate
-    weights: np.ndarray  # [draw, value]
+    numbers: np.ndarray  # [draw]: the read's row in the channel's table
+    reads: np.ndarray  # [draw, level]: whether it is a candidate or, without those, a likeliest level
+    true: np.ndarray  # [draw, value]: the probability of the read if that value had been stored, up to a factor
+    believed: np.ndarray  # the same as the decoder takes it
     sizes: np.ndarray  # [draw]: 0; or else it stands for all sets of this size that hold 0, and its read is any of them
 
 
@@ -34,17 +36,14 @@ def weight_of_unseen(channel: Channel) -> float:
     return _UNSEEN if channel.misses or channel._is_a_sample else 0.0
 
 
-def weights_of_reads(channel: Channel, eps: float, reads: np.ndarray) -> np.ndarray:
-    """[read, level]: P(read | level), scaled to a largest value of 1.
-
-    A read that the channel does not list has equal weights on its candidates.
-    """
+def likelihoods_of_reads(channel: Channel, eps: float, reads: np.ndarray) -> np.ndarray:
+    """[read, level], for sets of candidates. A read that the channel does not list has equal ones on its candidates."""
     table = reads_at(channel, eps)
     listed = {read: row for read, row in zip(table.candidates or (), table.believed, strict=True) if row.any()}
-    weights = reads.astype(np.float64)
+    likelihoods = reads.astype(np.float64)
     for k in np.flatnonzero(np.isin(reads.sum(axis=1), list(map(len, listed)))):
-        weights[k] = listed.get(tuple(np.flatnonzero(reads[k]).tolist()), weights[k])
-    return _scaled(weights, channel)
+        likelihoods[k] = listed.get(tuple(np.flatnonzero(reads[k]).tolist()), likelihoods[k])
+    return likelihoods
 
 
 def are_possible(channel: Channel, eps: float, reads: np.ndarray) -> np.ndarray:
@@ -60,46 +59,50 @@ def are_possible(channel: Channel, eps: float, reads: np.ndarray) -> np.ndarray:
     return np.isin(sizes, list(table.uniform)) | is_listed
 
 
-def _scaled(likelihoods: np.ndarray, channel: Channel) -> np.ndarray:
-    weights = likelihoods / likelihoods.max(axis=1, keepdims=True)
+def weights_of(likelihoods: np.ndarray, unseen: float) -> np.ndarray:
+    """Rows as belief propagation takes them, with a largest value of 1. A row of zeros tells nothing."""
+    largest = likelihoods.max(axis=1, keepdims=True)
+    weights = np.divide(likelihoods, largest, out=np.ones(likelihoods.shape), where=largest > 0)
     weights[likelihoods > 0] = weights[likelihoods > 0].clip(_LEAST_WEIGHT)
     least_seen = np.where(weights > 0, weights, 1).min(axis=1, keepdims=True)
-    unseen = np.minimum(least_seen, weight_of_unseen(channel))
-    return np.where(weights > 0, weights, unseen).astype(np.float32)
+    return np.where(weights > 0, weights, np.minimum(least_seen, unseen)).astype(np.float32)
 
 
-def descrambled(weights: np.ndarray, scrambler: np.ndarray) -> np.ndarray:
+def descrambled(rows: np.ndarray, scrambler: np.ndarray) -> np.ndarray:
     """[read, value], from [read, level]: the value v was stored as the level v + scrambler."""
-    return np.take_along_axis(weights, Field(weights.shape[1]).add[scrambler], axis=1)
+    return np.take_along_axis(rows, Field(rows.shape[1]).add[scrambler], axis=1)
 
 
-def draws_of(channel: Channel, eps: float) -> Draws:
-    q, table = channel.q, reads_at(channel, eps)
+def draws_of(channel: Channel, eps: float, roughly: bool = False) -> Draws:
+    q, table = channel.q, reads_at(channel, eps, roughly)
     level_count = 1 if channel._treats_levels_alike else q
     numbers, levels = table.drawn[:, :level_count].nonzero()
-    parts = [
-        Draws(
-            probabilities=table.drawn[numbers, levels] / level_count,
-            levels=levels,
-            reads=_as_rows(table.candidates or [], q)[numbers],
-            weights=descrambled(_scaled(table.believed[numbers], channel), levels),
-            sizes=np.zeros_like(levels),
-        )
-    ]
-    parts += [_uniform_sets(channel, size, probability) for size, probability in table.uniform.items()]
+    members = likeliest(table.believed) if table.candidates is None else _as_rows(table.candidates, q)
+    listed = Draws(
+        probabilities=table.drawn[numbers, levels] / level_count,
+        levels=levels,
+        numbers=numbers,
+        reads=members[numbers],
+        true=descrambled(table.drawn[numbers], levels),
+        believed=descrambled(table.believed[numbers], levels),
+        sizes=np.zeros_like(levels),
+    )
+    parts = [listed, *(_uniform_sets(q, size, probability) for size, probability in table.uniform.items())]
     return Draws(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _uniform_sets(channel: Channel, size: int, probability: float) -> Draws:
-    are_listed = math.comb(channel.q - 1, size - 1) <= _MOST_LISTED
-    others = itertools.combinations(range(1, channel.q), size - 1) if are_listed else [range(1, size)]
-    reads = _as_rows([(0, *each) for each in others], channel.q)
+def _uniform_sets(q: int, size: int, probability: float) -> Draws:
+    are_listed = math.comb(q - 1, size - 1) <= _MOST_LISTED
+    others = itertools.combinations(range(1, q), size - 1) if are_listed else [range(1, size)]
+    reads = _as_rows([(0, *each) for each in others], q)
     count = len(reads)
     return Draws(
         probabilities=np.full(count, probability / count),
         levels=np.zeros(count, np.int64),
+        numbers=np.zeros(count, np.int64),
         reads=reads,
-        weights=_scaled(reads.astype(np.float64), channel),
+        true=reads.astype(np.float64),
+        believed=reads.astype(np.float64),
         sizes=np.full(count, 0 if are_listed else size),
     )
 

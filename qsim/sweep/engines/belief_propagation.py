@@ -74,6 +74,7 @@ class BeliefEngine(Engine):
                 frames=len(out.passes),
                 unresolved=histogram(out.nonzero[has_failed]),
                 iterations=histogram(out.passes),
+                failed_iterations=histogram(out.passes[has_failed]),
                 undetected=int(np.count_nonzero(has_failed & out.has_ended)),
                 failures=self._failures(decoder, key, kept, stop) if kept else (),
             )
@@ -86,7 +87,7 @@ class BeliefEngine(Engine):
         """The kernel keeps nothing, so these few frames are drawn and decoded again."""
         code, channel = self.task.code, self.task.channel
         drawn = (drawn_frame(code, channel, self.task.eps, key, frame) for frame in frames)
-        levels, reads, weights = map(np.array, zip(*drawn, strict=True))
+        levels, reads, weights, numbers = map(np.array, zip(*drawn, strict=True))
         rows = np.arange(levels.size).reshape(levels.shape)
         beliefs = decoder.decode(weights.reshape(-1, code.q), rows, stop).beliefs
         if stop[0]:
@@ -94,7 +95,12 @@ class BeliefEngine(Engine):
         parts = [reads, likeliest(beliefs)]
         if not channel._treats_levels_alike:
             parts.append(levels[..., None] == np.arange(code.q))
-        return tuple(np.packbits(np.stack(parts, axis=1), axis=-1, bitorder="little"))
+        packed = np.packbits(np.stack(parts, axis=1), axis=-1, bitorder="little")
+        if not channel._has_candidates:
+            octets = np.zeros_like(packed[:, :2])
+            octets[:, 1, :, 0], octets[:, 0, :, 0] = np.divmod(numbers, 256)
+            packed = np.hstack([packed, octets])
+        return tuple(packed)
 
 
 @functools.cache

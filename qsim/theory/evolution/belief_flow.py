@@ -31,6 +31,7 @@ def highest_eps(ensemble: AnyEnsemble, channel: Channel) -> float:
     """No threshold lies above this. Far beyond it, a channel of misses can become informative again."""
     if not channel._needs_soft_decoder:
         return channel._largest_eps
+    checked_eps(channel, 0.0)  # refuses a table that has only one eps
     return channel.capacity_limit(_BEYOND_CAPACITY * max(ensemble.rate, 0))
 
 
@@ -41,6 +42,7 @@ class BeliefFlow(Flow):
         super().__init__(is_sampled=True)
         self._model = model
         self._ensemble = ensemble
+        self.has_curve = not model.is_stale
         self.largest_eps = highest_eps(ensemble, model.channel)
         grid = np.geomspace(_HIGHEST_DOUBT, _LOWEST_DOUBT / ensemble.rho[-1][0], _GRID_PLACES)
         self.tuning = SAMPLED_TUNING._replace(grid=grid, settling=6, most_dips=2)

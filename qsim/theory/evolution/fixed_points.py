@@ -22,6 +22,7 @@ _RIVAL_DIP = 0.02  # a dip that the grid shows this much above the best may stil
 _SAMPLED_MARGIN = 6e-3  # of the threshold: a sample cannot confirm one from closer below
 _SAMPLED_PATIENCE, _SAMPLED_STALL, _STALL = 1500, 100, 3  # steps in all; and without a new low, sampled or not
 _FIRST_DROP, _DROP_GROWTH = 1e-3, 8  # of the steps down from a threshold that plain iteration does not confirm
+_FALL, _LOWEST = 0.7, 1e-3  # of eps at each step down, where there is no curve; and over the largest, in the end
 _FIT_PLACES, _FIT_STEPS = 9, 15  # for the place of a sampled minimum
 _REPEATS, _REPEAT_STEPS = 12, 25  # for its height
 _REFITS = 100  # to noisy copies of the values
@@ -71,6 +72,8 @@ def _swings(changes: list[float]) -> bool:
 
 def find_threshold(flow: Flow) -> tuple[float, float]:
     """The threshold, and its standard error if the model is sampled."""
+    if not flow.has_curve:
+        return _by_bisection(flow)
     high, error = least_eps(flow)
     margin = (_SAMPLED_MARGIN * high + 3 * error) if flow.is_sampled else flow.tuning.margin
     if high <= margin or decodes(flow, high - margin):
@@ -87,6 +90,24 @@ def find_threshold(flow: Flow) -> tuple[float, float]:
     low, high = bracket(lambda eps: decodes(flow, eps), low, high, halvings)
     threshold = (low + high) / 2 if low else 0.0
     return threshold, margin / 2 if flow.is_sampled else 0.0
+
+
+def _by_bisection(flow: Flow) -> tuple[float, float]:
+    """The first eps that fails, coming down. A stale reader can also fail where the levels are far too narrow."""
+    if flow.why_hopeless():
+        return 0.0, 0.0
+    high = low = flow.largest_eps
+    while not decodes(flow, low):
+        high, low = low, low * _FALL
+        if low < _LOWEST * flow.largest_eps:
+            return 0.0, 0.0
+    if low == high:
+        return high, 0.0
+    resolution = _SAMPLED_MARGIN / 4 * low if flow.is_sampled else flow.tuning.margin
+    low, high = bracket(
+        lambda eps: decodes(flow, eps), low, high, max(1, math.ceil(math.log2((high - low) / resolution)))
+    )
+    return (low + high) / 2, _SAMPLED_MARGIN / 2 * low if flow.is_sampled else 0.0
 
 
 def decodes(flow: Flow, eps: float) -> bool:

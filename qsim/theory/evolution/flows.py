@@ -51,6 +51,7 @@ class Flow(ABC):
     """Density evolution on one ensemble, with eps still open."""
 
     largest_eps = 1.0  # up to which a threshold is looked for
+    has_curve = True  # of fixed points. Without it, only plain iteration tells whether an eps decodes
 
     def __init__(self, is_sampled: bool) -> None:
         self.is_sampled = is_sampled

@@ -28,7 +28,7 @@ POPULATION, _LEAST_POPULATION = 20_000, 1000  # sampled sets: in all, and for ea
 @functools.lru_cache(maxsize=64)
 def labels_matter(channel: Channel, field: Field) -> bool:
     """False if multiplying an erased symbol's set by a constant never changes its distribution, as on the QPEC."""
-    if channel.misses:  # the misses of a channel that treats levels alike favour no value
+    if channel._needs_soft_decoder:  # the misses of a channel that treats levels alike favour no value
         return not channel._treats_levels_alike or labels_matter(dataclasses.replace(channel, misses=0.0), field)
     shares: Counter[frozenset[int]] = Counter()
     for way in outcomes(channel):

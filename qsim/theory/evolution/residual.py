@@ -9,6 +9,7 @@ from qsim.model.channel import Channel
 from qsim.model.code import Code
 from qsim.model.protograph import AnyEnsemble, Protograph
 from qsim.theory.evolution.fixed_points import FixedPointCurve
+from qsim.theory.evolution.iteration import states
 from qsim.theory.evolution.structure import drawn_from, rate_of
 from qsim.theory.evolution.theories import Theory, theory_of, why_no_prediction
 from qsim.theory.evolution.thresholds import threshold_of
@@ -16,6 +17,7 @@ from qsim.theory.evolution.thresholds import threshold_of
 _LEAST_THRESHOLD = 1e-3  # a lower one says nothing of where a finite code's waterfall lies
 _USUAL_SHARE = 0.85  # of the capacity limit, for a guess
 _CURVE_POINTS, _SAMPLED_POINTS = 300, 60  # and a third as many for a protograph, whose steps are slow
+_ITERATED_POINTS, _ITERATIONS, _JUST_ABOVE = 12, 60, 1.02  # where there is no curve of fixed points
 _DRAWING_TOLERANCE = 1e-5
 _AT_THRESHOLD = 1.001  # past a bottleneck this low, no figure could show a lower one
 
@@ -51,6 +53,11 @@ def residual_errors(ensemble: AnyEnsemble, channel: Channel, poly: int, decoder:
     if isinstance(ensemble, Protograph):
         count //= 3
     threshold = _threshold(ensemble, channel, poly, theory)
+    if not flow.has_curve:
+        above = np.linspace(min(_JUST_ABOVE * threshold, flow.largest_eps), flow.largest_eps, _ITERATED_POINTS)
+        last_states = (list(states(flow, eps, _ITERATIONS))[-1] for eps in above)
+        rates = np.array([flow.symbol_error_rates(state).mean() for state in last_states])
+        return Residual(threshold, above, rates, threshold >= flow.largest_eps)
     curve = FixedPointCurve(flow)
     lowest = np.inf
     points = []

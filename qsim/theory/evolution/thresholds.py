@@ -42,8 +42,8 @@ class Threshold:
         Whether long codes still decode at the largest eps to which a measured table can be scaled. `threshold` is then
         that eps, and it and `margin` are only lower bounds.
     decodes_as_measured : bool or None
-        On a measured channel, whether long codes decode at its own eps. They can do so above the threshold, since reads
-        that nearly always miss in the same way tell much again.
+        On a measured channel or a cell, whether long codes decode at its own eps. They can do so above the threshold,
+        since reads that nearly always miss in the same way tell much again.
 
     Examples
     --------
@@ -69,6 +69,11 @@ class Threshold:
             return None
         margin = self.threshold / self.channel._own_eps
         return None if margin < 1 and self.decodes_as_measured else margin
+
+    @property
+    def widening(self) -> float | None:
+        """On a cell, the factor by which its levels can widen before long codes fail; None elsewhere."""
+        return self.channel._row_keys(self.threshold).get("widening")  # type: ignore[return-value]
 
     @property
     def note(self) -> str | None:

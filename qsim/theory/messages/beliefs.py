@@ -10,7 +10,7 @@ import numpy as np
 
 from qsim.kernels.beliefs.passes import LEAST_MESSAGE
 from qsim.model.channel import Channel
-from qsim.model.channel.weights import draws_of, weight_of_unseen
+from qsim.model.channel.weights import draws_of, weight_of_unseen, weights_of
 from qsim.model.distributions import Distribution, apportioned
 from qsim.model.field import Field
 from qsim.model.fourier import fourier_matrices
@@ -28,6 +28,7 @@ class BeliefModel:
 
     def __init__(self, channel: Channel, field: Field, seed: int, effort: int, shares: Distribution | None) -> None:
         self.channel = channel
+        self.is_stale = channel._fresh != channel  # so that its messages are no true posteriors
         self.size = effort * int(np.clip(_VALUES // field.q, _FEWEST_MESSAGES, _MOST_MESSAGES))
         self._field = field
         self._rng = np.random.default_rng(seed)
@@ -41,9 +42,8 @@ class BeliefModel:
 
     def survival(self, eps: float) -> float:
         """The factor by which a wrong value's Bhattacharyya weight falls at each symbol on a path of degree 2."""
-        draws = draws_of(self.channel, eps)
-        weights = np.where(draws.weights > weight_of_unseen(self.channel), draws.weights, 0)
-        overlaps = np.sqrt(weights / draws.weights[:, :1])  # [draw, value]: sqrt(P(y | x + v) / P(y | x))
+        draws = draws_of(self.channel, eps, roughly=True)
+        overlaps = np.sqrt(draws.true / draws.true[:, :1])  # [draw, value]: sqrt(P(y | x + v) / P(y | x))
         overlaps[draws.sizes > 0] = (draws.sizes[draws.sizes > 0, None] - 1) / (self._field.q - 1)
         return growth_along_a_path(draws.probabilities @ overlaps, self._field, self._shares)
 
@@ -53,9 +53,9 @@ class BeliefModel:
 
     def reads(self, eps: float, places: np.ndarray) -> np.ndarray:
         """The channel's weights. With the same places, a slightly other eps changes only a few of them."""
-        draws = draws_of(self.channel, eps)
+        draws = draws_of(self.channel, eps, roughly=True)
         chosen = np.cumsum(draws.probabilities)[:-1].searchsorted(places, "right")
-        weights = draws.weights.take(chosen, axis=0)
+        weights = weights_of(draws.believed, weight_of_unseen(self.channel)).take(chosen, axis=0)
         if draws.sizes.any():
             unlisted = np.flatnonzero(draws.sizes[chosen])
             weights[unlisted, 1:] = self._rng.permuted(weights[unlisted, 1:], axis=1)
@@ -85,8 +85,12 @@ class BeliefModel:
         return weights / (weights @ self._ones)[:, None]
 
     def doubt(self, messages: np.ndarray) -> float:
-        """1 - E[the sum of p^2], scaled so that a uniform message has 1. With plain erasures it is their fraction."""
-        purity = float(np.einsum("ij,ij->i", messages, messages).mean(dtype=np.float64))
+        """1 - E[the sum of p^2], scaled so that a uniform message has 1. With plain erasures it is their fraction.
+
+        For true posteriors that is 1 - E[p(0)], with less noise. A stale reader, who can be sure and wrong, needs that.
+        """
+        terms = messages[:, 0] if self.is_stale else np.einsum("ij,ij->i", messages, messages)
+        purity = float(terms.mean(dtype=np.float64))
         return max(0.0, 1 - purity) / (1 - 1 / self._field.q)
 
     def consistent(self, messages: np.ndarray) -> np.ndarray:

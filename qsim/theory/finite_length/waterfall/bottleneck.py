@@ -36,6 +36,8 @@ def scaling_holds(ensemble: AnyEnsemble, channel: Channel, poly: int | None, the
     if getattr(ensemble, "positions", None):
         return False
     flow = theory.flow(theory.model_name(channel, None, ensemble, poly), ensemble, channel, poly)
+    if not flow.has_curve:  # then only the degrees tell: with few symbols of degree 2, stability does not decide
+        return flow.stability_limit() > _RIVAL * flow.largest_eps
     heights = _heights(flow)
     if heights.min() > _RIVAL * flow.largest_eps:  # there is no bottleneck within reach
         return True
