@@ -22,7 +22,7 @@ class Toy(Decoder):
 
 class ToyEngine(Engine):
     @staticmethod
-    def kernels(q):
+    def kernels(q, decoder):
         return ("numpy",)
 
     @staticmethod

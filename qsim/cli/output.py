@@ -33,9 +33,9 @@ _HASHES = {
 _COLUMNS = {
     "sweep": "eps widening rber frames frame_errors undecided undetected fer fer_low fer_high ser seconds target",
     "floor": "cores smallest_core complete_to words_tried words_to "
-    "eps widening rber fer fer_low fer_high fer_bound method runs frame_errors",
+    "eps widening rber fer fer_low fer_high fer_bound floor_share method runs frame_errors",
     "target": "cores smallest_core complete_to words_tried words_to "
-    "target_fer eps eps_low eps_high widening fer_bound method runs",
+    "target_fer eps eps_low eps_high widening fer_bound floor_share method runs",
 }
 
 

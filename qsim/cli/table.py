@@ -12,21 +12,8 @@ WIDTH = 100
 _GAP = "  "
 _SETTINGS = tuple(flag.name for flag in flags_of())
 # Dropped if no row uses them
-_OPTIONAL = (
-    "M",
-    "shares",
-    "misses",
-    "uncertainty",
-    "punctured",
-    "iterations",
-    "smallest_core",
-    "thresholds",
-    "widening",
-    "mapping",
-    "page",
-    "rber",
-    *_SETTINGS,
-)
+_OPTIONAL = ("M", "shares", "misses", "uncertainty", "punctured", "iterations", "smallest_core", *_SETTINGS)
+_OF_SOME_KINDS = ("thresholds", "widening", "mapping", "page", "rber", "floor_share", "unsatisfied", "listed", "share")
 # What tells curves apart, or belongs to a whole curve, and not to one of its points
 _OF_CURVES = (
     "code", "code_id", "structure", "ensemble", "n", "m", "q", "channel", "M", "shares", "misses", "schedule",
@@ -49,6 +36,8 @@ _NUMBER_FORMATS = {
     "margin": ".3f",
     "widening": ".3f",
     "mean": ".2f",
+    "floor_share": ".2f",
+    "share": ".3f",
     "rber": ".4g",
     "misses": ".4g",
     "eps": ".12g",
@@ -79,7 +68,8 @@ def printable(text: str) -> str:
 
 
 def _is_unused(rows: Sequence[Row], key: str) -> bool:
-    return key in _OPTIONAL and all(row[key] is None or (row[key] == 0 and key != "page") for row in rows)
+    unused = (None,) if key in _OF_SOME_KINDS else (None, 0) if key in _OPTIONAL else ()
+    return all(row[key] in unused for row in rows)
 
 
 def _keys_above(rows: Sequence[Row], keys: list[str]) -> list[str]:

@@ -27,6 +27,7 @@ class Estimate(NamedTuple):
     warning: str | None
     note: str | None = None
     undecided: float = 0.0  # the part of `fer` that is of frames which the decoder gave up on
+    floor_share: float | None = None  # that near-codewords cause
 
 
 class Crossing(NamedTuple):
@@ -62,6 +63,7 @@ class Source(ABC):
     """One kind of job for one curve."""
 
     has_long_jobs = False  # which may take far longer than was guessed
+    is_awaited = False  # whether a job that is under way when the time is up should be finished
 
     def __init__(self, curve: "Estimator", share: float) -> None:
         self.curve = curve
@@ -131,7 +133,14 @@ class Estimator(ABC):
         listed = self.record.cores
         if new := set(cores).difference(listed):
             listed = {core: listed.get(core, now) for core in self._likeliest([*listed, *sorted(new)])}
-        self.record = dataclasses.replace(self.record, cores=listed, search_seconds=now, **changes)
+        hits = {core: count for core, count in self.record.hits.items() if core in listed}
+        self.record = dataclasses.replace(self.record, cores=listed, hits=hits, search_seconds=now, **changes)
+
+    def take_in_words(self, cores: list[bytes], seconds: float, number: int, tried: int, largest: int) -> None:
+        """The same for the search for words with this number, which has grown so many, of up to so many symbols."""
+        record = self.record
+        looked = {"words_tried": record.words_tried + tried, "words_to": max(record.words_to, largest)}
+        self.take_in(cores, seconds, word_jobs=max(record.word_jobs, number + 1), **looked)
 
     def count_hits(self, cores: list[bytes]) -> None:
         """A beam job has found these cores, whether they were known or not."""

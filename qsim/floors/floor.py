@@ -17,6 +17,8 @@ from qsim.results.points import Point
 class Core:
     """Sets of the zero word that the decoder fails on, as it does on any larger ones.
 
+    Under a soft decoder, it is the likeliest near-codeword of one class, and each set holds 0 and the word's value.
+
     Attributes
     ----------
     sets : ndarray of bool
@@ -24,9 +26,14 @@ class Core:
     symbols : tuple of int
         The symbols that have more than one candidate, counted from 0.
     chance : float
-        That of a frame containing these sets, at the floor's eps.
+        That of a frame containing these sets, at the floor's eps. Under a soft decoder, it is the estimated rate of
+        all failures on near-codewords of this class.
     multiples : int
         How many of the core's multiples by a field element the channel can give. This is the likeliest of them.
+    unsatisfied, count : int or None
+        Under a soft decoder: the checks that the word leaves unsatisfied, and the listed words of its class.
+    share : float or None
+        Under a soft decoder: the estimated share of that class in the frame error rate.
 
     Examples
     --------
@@ -41,12 +48,17 @@ class Core:
     chance: float
     multiples: int
     _code: Code | None = field(default=None, repr=False)
+    unsatisfied: int | None = None
+    count: int | None = None
+    share: float | None = None
 
     @property
     def is_codeword(self) -> bool:
         """Whether a nonzero codeword fits its sets, so that no decoder escapes it."""
         from qsim.decoding.maximum_likelihood import hides_codeword  # reading results should not wait for Numba
 
+        if self.unsatisfied is not None:
+            return not self.unsatisfied
         assert self._code is not None
         return hides_codeword(self._code, self.sets)
 
@@ -84,7 +96,7 @@ class Floor:
         The fewest symbols in one of them.
     method : {"counted", "estimated"}
     runs : int
-        The independent runs of splitting that the estimate uses.
+        The independent runs of splitting that the estimate uses; or under a soft decoder, the batches of sampling.
     warning : str or None
         What a reader must know before trusting the rate.
     seconds : float
@@ -98,8 +110,8 @@ class Floor:
     complete_to : int
         The search has looked for a core on every minimal stopping set of up to so many symbols.
     note : str or None
-        What the rate leaves out, where more time would not change that.
-    decoder : {"sets", "ml"}
+        What the rate leaves out; or under a soft decoder, why its interval was widened.
+    decoder : str
     budget : int or None
         The steps of the maximum-likelihood search on one frame.
     words_tried, words_to : int
@@ -107,6 +119,9 @@ class Floor:
         It may have missed a smaller codeword.
     settings : dict
         All those of the decoder, by their names.
+    floor_share : float or None
+        Under a soft decoder, whose cores are near-codewords: the share of `fer` that they cause. The rest is the
+        waterfall.
 
     Examples
     --------
@@ -141,6 +156,7 @@ class Floor:
     words_to: int = 0
     _is_only_a_range: bool = field(default=False, repr=False)
     settings: dict[str, Any] = field(default_factory=dict, repr=False, hash=False)
+    floor_share: float | None = None
 
     @property
     def fer_interval(self) -> tuple[float, float]:

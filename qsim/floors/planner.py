@@ -83,7 +83,8 @@ class FloorPlanner:
         return True
 
     def awaits(self, job: Job) -> bool:
-        return isinstance(job, Batches)
+        source = self._issued[id(job)].source
+        return source is None or source.is_awaited
 
     def seconds_left(self) -> float:
         return math.inf

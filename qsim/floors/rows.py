@@ -87,6 +87,7 @@ def _row(curve: RateCurve, eps: float, estimate: Estimate, method: str, count: P
         _list=curve.cores,
         complete_to=curve.complete_to,
         note=estimate.note,
+        floor_share=estimate.floor_share,
         decoder=curve.decoder.name,
         budget=curve.decoder.settings.get("budget"),
         settings=curve.decoder.settings,

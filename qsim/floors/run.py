@@ -49,7 +49,7 @@ def estimate_floor(
     decoder: str | None = None,
     **settings: float | str | None,
 ) -> list[Floor]:
-    """Find frame error rates with no limit on iterations: counted where that is cheap, and otherwise estimated.
+    """Find frame error rates: counted where that is cheap, and otherwise estimated.
 
     Parameters
     ----------
@@ -72,8 +72,9 @@ def estimate_floor(
         A Dask client, or a scheduler's address, to run the jobs on.
     progress : bool, default False
         Whether to show progress on standard error.
-    decoder : {"sets", "ml"}, default "sets"
-        Set passing, or maximum likelihood.
+    decoder : str, optional
+        As for `run_sweep`. Set passing and maximum likelihood are estimated by splitting, with no limit on iterations.
+        A soft decoder is estimated by importance sampling, with its `iterations` and its `schedule`.
     **settings : float or str
         The decoder's, as for `run_sweep`. Splitting gives a frame a small share of the `budget` of "ml".
 

@@ -20,7 +20,7 @@ class Fourier(NamedTuple):
 
 
 @functools.cache
-def fourier_matrices(q: int) -> Fourier:
+def fourier_matrices(q: int, bits: int = 32) -> Fourier:
     p, s = prime_power(q)
     digits = np.arange(q)[:, None] // p ** np.arange(s) % p
     phases = digits @ digits.T % p  # [k, x]
@@ -30,4 +30,4 @@ def fourier_matrices(q: int) -> Fourier:
         angles = 2 * np.pi / p * phases[np.arange(q) < Field(q).neg]
         forward = np.vstack([np.ones(q), np.stack([np.cos(angles), np.sin(angles)], axis=1).reshape(-1, q)])
         backward = forward.T * np.append(1, np.tile([2, -2], q // 2))
-    return Fourier(*(frozen(np.ascontiguousarray(each, np.float32)) for each in (forward, backward)))
+    return Fourier(*(frozen(np.ascontiguousarray(each, f"f{bits // 8}")) for each in (forward, backward)))

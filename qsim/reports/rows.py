@@ -109,4 +109,7 @@ def _floor_row(floor: Floor) -> dict[str, object]:
         "words_tried": floor.words_tried,
         "words_to": floor.words_to,
         **_own_settings(floor),
+        "floor_share": floor.floor_share,
+        "schedule": floor.settings.get("schedule") if floor.settings.get("iterations") else None,
+        "iterations": floor.settings.get("iterations"),
     }

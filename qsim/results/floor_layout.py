@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 
 import h5py
@@ -11,7 +12,7 @@ from numpy.lib.recfunctions import require_fields
 from qsim.model.code import Code
 from qsim.results.channels import channel_from_json, channel_to_json
 from qsim.results.decoders import decoder_cells, decoder_in, rows_of
-from qsim.results.floor_record import ENTRY, RATE, FloorRecord, SearchPlace, SplittingRun
+from qsim.results.floor_record import ENTRY, RATE, FloorRecord, SearchPlace, SplittingRun, WeightedBatch
 from qsim.results.record import Record
 
 _TEXT = h5py.string_dtype()
@@ -22,6 +23,11 @@ _CURVE = np.dtype([
 ])  # fmt: skip
 _CORE = np.dtype([("entries", "<u4"), ("found", "<f8"), ("hits", "<u4")])
 _RUN = np.dtype([("number", "<u8"), ("frames", "<u8"), ("seconds", "<f8"), ("levels", "<u8")])
+_BATCH = np.dtype([
+    ("number", "<u8"), ("eps", "<f8"), ("frames", "<u8"), ("seconds", "<f8"), ("age", "<f8"), ("failures", "<u8"),
+    ("total", "<f8"), ("squares", "<f8"), ("largest", "<f8"),
+])  # fmt: skip
+_CLASS = np.dtype([("batch", "<u8"), ("symbols", "<u4"), ("unsatisfied", "<u4"), ("total", "<f8")])
 
 
 def floor_tables(floors: Sequence[FloorRecord]) -> Iterator[tuple[str, np.ndarray]]:
@@ -34,6 +40,12 @@ def floor_tables(floors: Sequence[FloorRecord]) -> Iterator[tuple[str, np.ndarra
         yield f"{k}/core_entries", np.frombuffer(b"".join(floor.cores), ENTRY)
         yield f"{k}/runs", np.array(runs, _RUN)
         yield f"{k}/levels", np.concatenate([np.zeros(0, RATE), *(run.rates for run in floor.runs.values())])
+        if floor.batches:
+            yield f"{k}/batches", np.array([(number, *batch[:-1]) for number, batch in floor.batches.items()], _BATCH)
+            classes = [
+                (number, *key, total) for number, batch in floor.batches.items() for key, total in batch.classes.items()
+            ]
+            yield f"{k}/classes", np.array(classes, _CLASS)
 
 
 def _curve_row(floor: FloorRecord) -> tuple[object, ...]:
@@ -70,6 +82,7 @@ def read_floors(group: h5py.Group, code_of: Callable[[str], Code], counts: list[
             search_seconds=row["search_seconds"],
             search_places={int(excess): SearchPlace(*place) for excess, place in json.loads(row["combed"]).items()},
             runs=_read_runs(group[str(k)]),
+            batches=_read_batches(group[str(k)]),
             version=row["qsim_version"],
             decoder=decoder_in(row),
             word_jobs=row.get("word_searches", 0),  # from format 4 on
@@ -99,6 +112,15 @@ def _read_runs(curve: h5py.Group) -> dict[int, SplittingRun]:
         int(row["number"]): SplittingRun(frames=int(row["frames"]), seconds=float(row["seconds"]), rates=own)
         for row, own in zip(table, rates, strict=True)
     }
+
+
+def _read_batches(curve: h5py.Group) -> dict[int, WeightedBatch]:
+    if "batches" not in curve:
+        return {}
+    classes: dict[int, dict[tuple[int, int], float]] = defaultdict(dict)
+    for number, symbols, unsatisfied, total in curve["classes"][()].tolist():
+        classes[number][symbols, unsatisfied] = total
+    return {number: WeightedBatch._make([*cells, classes[number]]) for number, *cells in curve["batches"][()].tolist()}
 
 
 def _pieces(values: np.ndarray, lengths: np.ndarray) -> list[np.ndarray]:

@@ -39,6 +39,20 @@ class SplittingRun(NamedTuple):
         return -float(self.rates["eps"][-1]), self.frames, self.seconds
 
 
+class WeightedBatch(NamedTuple):
+    """One batch of importance sampling. The sums are over its failed frames."""
+
+    eps: float
+    frames: int
+    seconds: float
+    age: float  # the seconds of sampling in its run that its mixture was learnt from
+    failures: int
+    total: float  # of the weights
+    squares: float
+    largest: float
+    classes: Mapping[tuple[int, int], float]  # the weights of the failures on each class of near-codewords
+
+
 class SearchPlace(NamedTuple):
     """Where an exhaustive search goes on: at this part of the stage that ends at this size.
 
@@ -68,6 +82,7 @@ class FloorRecord:
     word_jobs: int = 0
     words_tried: int = 0  # by the searches for codewords
     words_to: int = 0  # the most symbols in one of those
+    batches: Mapping[int, WeightedBatch] = field(default_factory=dict)  # by their numbers
 
     @property
     def curve(self) -> tuple[Code, Channel, Decoder]:
@@ -85,7 +100,9 @@ class FloorRecord:
     def seconds(self) -> float:
         """Of all its jobs."""
         counting = sum(count.tally.seconds for count in self.counts.values())
-        return counting + self.search_seconds + sum(run.seconds for run in self.runs.values())
+        return (
+            counting + self.search_seconds + sum(run.seconds for run in (*self.runs.values(), *self.batches.values()))
+        )
 
     def joined(self, other: "FloorRecord") -> tuple["FloorRecord", int]:
         """With another state of the same run, and the frames that both hold. It does not matter which is which.
@@ -112,6 +129,7 @@ class FloorRecord:
             search_seconds=max(self.search_seconds, other.search_seconds),
             search_places=_united(self.search_places, other.search_places, _further),
             runs=_united(self.runs, other.runs, _deeper),
+            batches=_united(self.batches, other.batches, lambda *both: max(both, key=lambda each: each[:4])),
             version=max(self.version, other.version),
         )
         return joined, repeated

@@ -57,6 +57,12 @@ def probability(name: str, value: object) -> float:
     return float(value) + 0.0  # turns -0.0 into 0.0
 
 
+def number_in_range(name: str, value: object, least: float, most: float) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not least <= float(value) <= most:
+        raise InputError(f"{name} must be a number from {least:g} to {most:g}, not {value}")
+    return float(value)
+
+
 def one_of(name: str, value: str, choices: Collection[str]) -> str:
     if value not in choices:
         raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")

@@ -52,10 +52,11 @@ class Alphabet:
     """The size q of a field. Compiled code that takes one as its first argument sees q as a constant.
 
     The elements from `first` on have a bit plane. Where the zero word is sent, 0 is in every set and needs none.
+    Vectors of floats have numbers of so many `bits`.
     """
 
-    def __init__(self, q: int, first: int = 1) -> None:
-        self.q, self.first = q, first
+    def __init__(self, q: int, first: int = 1, bits: int = 32) -> None:
+        self.q, self.first, self.bits = q, first, bits
 
 
 def entry(function: Function) -> Function:
@@ -68,6 +69,8 @@ def entry(function: Function) -> Function:
     def call(*arguments: Any) -> Any:
         q = arguments[0].q if isinstance(arguments[0], Alphabet) else None
         version = f"{q or 'any'}_{sum(argument is None for argument in arguments)}"
+        if q and arguments[0].bits != 32:
+            version += f"_{arguments[0].bits}"
         if (function, version) not in _ready:
             with _lock:
                 if (function, version) not in _ready:

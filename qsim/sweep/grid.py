@@ -39,7 +39,7 @@ def decoder_for(pairs: list[tuple[Code, Channel]], name: str | None, **settings:
     hardest = max((channel for _, channel in pairs), key=lambda channel: channel._needs_soft_decoder)
     decoder = checked_decoder(name, hardest, **settings)
     for code, _ in pairs:
-        engine_type(decoder).check_code(code)
+        engine_type(decoder).check_code(code, decoder)
     return decoder
 
 

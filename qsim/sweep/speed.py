@@ -122,7 +122,7 @@ def bench(
     pairs = pairs_of(code, channel)
     (task,) = grid_tasks(pairs, [eps], decoder_for(pairs, decoder, **settings))
     if kernel is not None:
-        one_of(f"the kernel for GF({code.q})", kernel, engine_type(task.decoder).kernels(code.q))
+        one_of(f"the kernel for GF({code.q})", kernel, engine_type(task.decoder).kernels(code.q, task.decoder))
     engine = engine_for(task, kernel)
     if not 0 < seconds < math.inf:
         raise InputError(f"the time to measure for must be above 0 seconds, not {seconds}")

@@ -84,7 +84,12 @@ def test_transmit_gives_the_zones_of_widened_normal_values():
     ],
 )
 def test_reference_counts(cli, cells, flags, frames, errors):
-    paths = {"fit": FIT, "cells": cells, "rare": cells.parent / "reference" / "rare", "codes": ROOT / "benchmarks/yardstick/codes"}
+    paths = {
+        "fit": FIT,
+        "cells": cells,
+        "rare": cells.parent / "reference" / "rare",
+        "codes": ROOT / "benchmarks/yardstick/codes",
+    }
     (row,) = cli(f"sweep {flags.format(**paths)} --max-errors 80 --format json").rows
     assert sigmas_apart(row["frame_errors"], row["frames"], errors, frames) < 3.5
 
@@ -93,7 +98,9 @@ def test_reference_counts(cli, cells, flags, frames, errors):
 @counting
 def test_a_saved_cell_opens_without_its_file_and_its_failures_replay(cli):
     Path("cell.csv").write_text(FIT.read_text())
-    line = f"sweep --code {SHORT} --cell cell.csv --thresholds 7,21 --eps 0.25 --max-errors 30 --keep-failures 2 -o a.h5"
+    line = (
+        f"sweep --code {SHORT} --cell cell.csv --thresholds 7,21 --eps 0.25 --max-errors 30 --keep-failures 2 -o a.h5"
+    )
     hard, soft = cli(f"{line} --format json").rows
     assert (hard["thresholds"], soft["thresholds"], hard["widening"]) == (7, 21, soft["widening"])
     assert soft["fer_high"] < hard["fer"]
@@ -106,7 +113,9 @@ def test_a_saved_cell_opens_without_its_file_and_its_failures_replay(cli):
     found = qsim.decode(point.code, reads, channel=point.channel, eps=0.25, scrambler=point.scramblers()[0])
     assert likeliest[np.arange(60), found.beliefs.argmax(axis=1)].all()
     assert len(qsim.plot("a.h5", "a.svg", theory=False).axes) == 2
-    assert all(f"<!-- {text}" in Path("a.svg").read_text() for text in ("hard read -->", "21 thresholds -->", "raw error rate"))
+    assert all(
+        f"<!-- {text}" in Path("a.svg").read_text() for text in ("hard read -->", "21 thresholds -->", "raw error rate")
+    )
 
 
 def test_assuming_the_cell_itself_changes_no_count():

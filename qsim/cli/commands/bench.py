@@ -41,8 +41,8 @@ def run(arguments: Namespace) -> None:
     options = flags.decoder_settings(arguments, "seconds", "decoder")
     rows = []
     for code, channel, eps in _workloads(arguments):
-        engine = engine_type(_decoder(arguments, channel))
-        kernels = engine.kernels(code.q) if arguments.kernel == "both" else [arguments.kernel]
+        decoder = _decoder(arguments, channel)
+        kernels = engine_type(decoder).kernels(code.q, decoder) if arguments.kernel == "both" else [arguments.kernel]
         for kernel, threads in itertools.product(kernels, thread_counts):
             rows.append(_row(qsim.bench(code, channel, eps, kernel=kernel, threads=threads, **options)))
     print_rows(rows, arguments.format)

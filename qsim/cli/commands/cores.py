@@ -61,6 +61,9 @@ def _lowest_of_each_curve(floors: list[qsim.Floor]) -> list[qsim.Floor]:
 def _cells(core: qsim.Core) -> dict[str, object]:
     return {
         "size": len(core.symbols),
+        "unsatisfied": core.unsatisfied,
+        "listed": core.count,
+        "share": core.share,
         "chance": core.chance,
         "multiples": core.multiples,
         "codeword": core.is_codeword,

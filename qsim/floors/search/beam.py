@@ -65,8 +65,9 @@ def closed_sets(
     seconds: float,
     longest_step: int = 1,
     regrow: bool = False,
+    best: int = 0,
 ) -> Iterator[np.ndarray]:
-    """For each size in turn, the sets of its beam that have no open check.
+    """For each size in turn, the sets of its beam that have no open check; or if they are fewer, the `best` so many.
 
     `grow_from(parents, first, children)` makes children while there is room, and returns the number of parents done.
     """
@@ -93,7 +94,7 @@ def closed_sets(
         ahead.append(_empty(size + longest_step))
         closed = int(np.count_nonzero(beam.keys < FIRST_OPEN_KEY))
         found += closed
-        yield beam.sets[:closed].copy()
+        yield beam.sets[: max(closed, best)].copy()
         parents = beam.sets if regrow else beam.sets[closed:]
 
 

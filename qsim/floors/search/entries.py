@@ -5,6 +5,8 @@ All its multiples by a field element are as bad for the code, so one stands for 
 
 import numpy as np
 
+from qsim.kernels.cores.codewords import codewords_on
+from qsim.model.code import Code
 from qsim.model.field import Field
 from qsim.results.floor_record import ENTRY
 
@@ -28,3 +30,13 @@ def canonical(field: Field, symbols: np.ndarray, values: np.ndarray) -> bytes:
     factors = field.inv[values[symbols == symbols.min()]]
     multiples = (symbols.astype(ENTRY) * 256 + field.mul[factor, values] for factor in factors)
     return min(np.sort(entries).astype(ENTRY).tobytes() for entries in multiples)
+
+
+def codewords_within(code: Code, supports: np.ndarray) -> list[bytes]:
+    """Those on each row of symbols. Rows are padded with -1."""
+    words = codewords_on(code, supports)
+    found = []
+    for row, number in np.argwhere(words.any(axis=2))[: most_cores(code.q)]:
+        places = np.flatnonzero(words[row, number])
+        found.append(canonical(code.field, supports[row, places], words[row, number, places]))
+    return list(dict.fromkeys(found))

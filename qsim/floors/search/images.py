@@ -22,13 +22,14 @@ def most_images(code: Code, labelled: bool) -> int:
     return max(_shifts_of(code, labelled).lift, automorphisms(code, labelled).order)
 
 
-def with_images(code: Code, cores: list[bytes]) -> list[bytes]:
-    """The cores, smallest first, and all their images, as far as there is room."""
+def with_images(code: Code, cores: list[bytes], room: int | None = None) -> list[bytes]:
+    """The cores and all their images, as far as there is room. Without a given room, the smallest come first."""
 
     def normalised(core: bytes) -> bytes:
-        return core if code.q == 2 else canonical(code.field, *entries_of(core))
+        is_normal = core[0] == 1 and core[1:4] != core[5:8]  # the first symbol has the value 1 alone
+        return core if is_normal else canonical(code.field, *entries_of(core))
 
-    return list(_closure(code, True, sorted(cores, key=len), most_cores(code.q), normalised))
+    return list(_closure(code, True, cores if room else sorted(cores, key=len), room or most_cores(code.q), normalised))
 
 
 def images_of_sets(code: Code, sets: Iterable[np.ndarray], room: int) -> tuple[np.ndarray, bool]:

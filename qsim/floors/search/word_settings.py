@@ -23,6 +23,8 @@ _DENSE_LOOSE_SIZES, _SPARSE_LOOSE_SIZES = (3, 3, 4, 4, 5, 5, 6), (4, 6, 9, 12, 1
 # The cost of a value that is e times less likely than the likeliest; with None, only the likeliest are allowed.
 _VALUE_COSTS = (None, None, FAILED_CHECK / 2, FAILED_CHECK / 8)
 _NEARLY_AS_LIKELY = 0.8
+# A search for near-codewords stays small, and keeps the best of each size
+_NEAR_LARGEST, _NEAR_LOOSE_SIZES, _NEAR_KEPT = (6, 8, 10, 12, 16, 20), (3, 4, 5, 6, 20, 20), 4000
 _NARROWEST, _WIDEST = 64, 2**18  # the widest takes up to 200 MB
 _WORDS_A_SECOND = 5e5
 _LEAST_SECONDS = 1.0  # that one search may take; its width is only a guess at what fits the time
@@ -34,9 +36,14 @@ _SMALL_FIELD, _FAVOURED = 4, 1.5  # the latter over the chance that terms cancel
 class Codewords(NamedTuple):
     """What some searches found, and how far they looked."""
 
-    supports: np.ndarray  # as a list of sets
+    words: list[np.ndarray]  # each with rows of entries, of one size
     grown: int  # the number of words whose children they made
     largest: int  # the most symbols in one of those children
+
+    @property
+    def supports(self) -> np.ndarray:
+        """As a list of sets."""
+        return np.concatenate([no_sets(), *(padded(words >> 8) for words in self.words)])
 
 
 def can_search_words(code: Code) -> bool:
@@ -55,35 +62,43 @@ def favours_codewords(code: Code, channel: Channel) -> bool:
 
 
 def word_searches(
-    code: Code, channel: Channel, seconds: float, rng: np.random.Generator, stop: np.ndarray
+    code: Code, overlaps: np.ndarray, seconds: float, rng: np.random.Generator, stop: np.ndarray, near: bool = False
 ) -> Codewords:
-    """At least one beam search, and as many more as start within half the time."""
+    """At least one beam search, and as many more as start within half the time.
+
+    `overlaps` says how likely each value is to be taken for 0. With `near`, words that fail some checks are kept too.
+    """
     deadline = clock.now() + seconds / 2
-    found = [_random_search(code, channel, seconds, rng, stop)]
-    while clock.now() < deadline and not stop[0] and sum(len(each.supports) for each in found) < _ENOUGH_WORDS:
-        found.append(_random_search(code, channel, seconds, rng, stop))
-    supports, grown, largest = zip(*found, strict=True)
-    return Codewords(np.concatenate(supports), sum(grown), max(largest))
+    found: list[Codewords] = []
+    words: list[np.ndarray] = []
+    while not found or (clock.now() < deadline and not stop[0] and sum(map(len, words)) < _ENOUGH_WORDS):
+        found.append(_random_search(code, overlaps, seconds, rng, stop, near))
+        words += found[-1].words
+    return Codewords(words, sum(each.grown for each in found), max(each.largest for each in found))
 
 
 def _random_search(
-    code: Code, channel: Channel, seconds: float, rng: np.random.Generator, stop: np.ndarray
+    code: Code, overlaps: np.ndarray, seconds: float, rng: np.random.Generator, stop: np.ndarray, near: bool
 ) -> Codewords:
     is_dense = code.edges >= max(_DENSE_CHECK * code.m, _DENSE_SYMBOL * code.n)
-    largest = int(rng.choice(_DENSE_LARGEST if is_dense else _SPARSE_LARGEST))
-    loose_until = int(rng.choice(_DENSE_LOOSE_SIZES if is_dense else _SPARSE_LOOSE_SIZES))
+    largest = int(rng.choice(_NEAR_LARGEST if near else _DENSE_LARGEST if is_dense else _SPARSE_LARGEST))
+    loose_until = int(
+        rng.choice(_NEAR_LOOSE_SIZES if near else _DENSE_LOOSE_SIZES if is_dense else _SPARSE_LOOSE_SIZES)
+    )
     width = int(np.clip(seconds * _WORDS_A_SECOND / largest, _NARROWEST, _WIDEST))
     roots = one_of_each_orbit(automorphisms(code, labelled=True), rng)
     # With loose ends to the last, all small words look alike, so each root needs 16 to 512 places in the beam.
     places = 1 if is_dense else 2 ** rng.uniform(4, 9)
-    costs = _value_costs(channel, _VALUE_COSTS[rng.integers(len(_VALUE_COSTS))])
+    costs = _value_costs(overlaps, _VALUE_COSTS[rng.integers(len(_VALUE_COSTS))])
     roots = roots[: max(1, int(width / places))]
-    return word_search(code, costs, roots, width, largest, loose_until, rng, stop, max(_LEAST_SECONDS, 2 * seconds))
+    seconds = max(_LEAST_SECONDS, 2 * seconds)
+    return word_search(
+        code, costs, roots, width, largest, loose_until, rng, stop, seconds, near * min(_NEAR_KEPT, width // 4)
+    )
 
 
-def _value_costs(channel: Channel, scale: float | None) -> np.ndarray:
-    holds = outcome_table(channel).holds
-    ratios = np.append(0, holds[1:] / holds[1:].max())
+def _value_costs(overlaps: np.ndarray, scale: float | None) -> np.ndarray:
+    ratios = np.append(0, overlaps[1:] / overlaps[1:].max())
     if scale is None:
         return np.where(ratios >= _NEARLY_AS_LIKELY, 0, FORBIDDEN)
     with np.errstate(divide="ignore"):
@@ -100,13 +115,16 @@ def word_search(
     rng: np.random.Generator,
     stop: np.ndarray,
     seconds: float,
+    kept: int = 0,
 ) -> Codewords:
-    """From these symbols with the likeliest value. A word of `loose_until` symbols or more gets no loose end."""
+    """From these symbols with the likeliest value. A word of `loose_until` symbols or more gets no loose end.
+
+    Of each size it gives the codewords, or the best `kept` words if those are more.
+    """
     tables, scratch = word_tables(code, value_costs, rng), word_scratch(code)
 
     def grow(parents: np.ndarray, first: int, children: Children) -> int:
         return grow_words(tables, scratch, parents, first, children, parents.shape[1] < loose_until)
 
-    found = list(closed_sets(grow, roots * 256 + value_costs.argmin(), width, largest, stop, seconds))
-    supports = np.concatenate([no_sets(), *(padded(words >> 8) for words in found)])
-    return Codewords(supports, grown=int(scratch.grown[0]), largest=1 + len(found))
+    found = list(closed_sets(grow, roots * 256 + value_costs.argmin(), width, largest, stop, seconds, best=kept))
+    return Codewords(found, grown=int(scratch.grown[0]), largest=1 + len(found))

@@ -7,8 +7,7 @@ import numpy as np
 
 from qsim.decoders.base import Decoder
 from qsim.decoders.table import part
-from qsim.floors.search.entries import canonical, entries_of, most_cores
-from qsim.kernels.cores.codewords import codewords_on
+from qsim.floors.search.entries import canonical, codewords_within, entries_of, most_cores
 from qsim.kernels.cores.shrinking import shrink
 from qsim.kernels.simulator import faster_kernel
 from qsim.kernels.splitting.frames import FrameKernel, MaskFrames, SlicedFrames
@@ -57,7 +56,7 @@ class Cores:
 
     def of_codewords(self, supports: np.ndarray, stop: np.ndarray) -> list[bytes]:
         """For rows that should carry codewords. Set passing may fail on only a part of such a word."""
-        words = Codewords(self._code, self._channel).within(supports, stop)
+        words = codewords_within(self._code, supports)
         rows = np.full((len(words), supports.shape[1]), -1, np.int32)
         pairs = np.zeros((*rows.shape, self._code.q), bool)
         pairs[..., 0] = True
@@ -80,12 +79,7 @@ class Codewords(Cores):
         return MaximumLikelihoodFrames
 
     def within(self, supports: np.ndarray, stop: np.ndarray, sets: np.ndarray | None = None) -> list[bytes]:
-        words = codewords_on(self._code, supports)
-        found = []
-        for row, number in np.argwhere(words.any(axis=2))[: most_cores(self._code.q)]:
-            places = np.flatnonzero(words[row, number])
-            found.append(canonical(self._code.field, supports[row, places], words[row, number, places]))
-        return list(dict.fromkeys(found))
+        return codewords_within(self._code, supports)
 
     def of_codewords(self, supports: np.ndarray, stop: np.ndarray) -> list[bytes]:
         return self.within(supports, stop)

@@ -16,6 +16,7 @@ from qsim.floors.search.information_sets import is_short_enough, light_codewords
 from qsim.floors.search.settings import FIRST_SIZE, beam_searches, search_order
 from qsim.floors.search.word_settings import word_searches
 from qsim.floors.sets.cores import cores_of
+from qsim.kernels.cores.containing import outcome_table
 from qsim.model.channel import Channel
 from qsim.model.code import Code
 from qsim.model.cyclic import cyclic_orbits
@@ -73,7 +74,9 @@ class WordJob(NamedTuple):
         started = clock.now()
         rng = np.random.default_rng([self.seed, self.number, 3])
         of_information_sets = _INFORMATION_SETS_SHARE * self.seconds * is_short_enough(self.code)
-        found = word_searches(self.code, self.channel, self.seconds - of_information_sets, rng, stop)
+        found = word_searches(
+            self.code, outcome_table(self.channel).holds, self.seconds - of_information_sets, rng, stop
+        )
         supports = found.supports
         if is_short_enough(self.code):
             supports = np.vstack([supports, light_codewords(self.code, of_information_sets, rng, stop)])

@@ -99,14 +99,7 @@ class WordSource(_Search):
         return WordJob(record.code, record.channel, record.seed, next(self._numbers), seconds, record.decoder), seconds
 
     def accept(self, job: WordJob, result: Findings) -> float:
-        record = self.curve.record
-        self.curve.take_in(
-            result.cores,
-            result.seconds,
-            word_jobs=max(record.word_jobs, job.number + 1),
-            words_tried=record.words_tried + result.words_tried,
-            words_to=max(record.words_to, result.words_to),
-        )
+        self.curve.take_in_words(result.cores, result.seconds, job.number, result.words_tried, result.words_to)
         self.curve.count_hits(result.cores)
         return result.seconds
 

@@ -4,14 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qsim.decoders.belief_propagation import BeliefPropagation
-from qsim.kernels.beliefs.frames import Limits, Results, Source, decode_frames, new_lanes, pass_once
-from qsim.kernels.beliefs.passes import labels_of, workspace
+from qsim.decoders.belief_propagation import USUAL_CLIP, BeliefPropagation
+from qsim.kernels.beliefs.frames import Limits, Source, decode_frames, new_lanes, pass_once
+from qsim.kernels.beliefs.passes import float_bits, labels_of, workspace, workspace_bytes
 from qsim.kernels.beliefs.reads import draw_again, fixed_weights, sampler_of
+from qsim.kernels.soft import DrawnFrame, Results, SoftKernel
 from qsim.kernels.streams import seeded_state
 from qsim.kernels.tables import NO_LIMIT
 from qsim.model.channel import Channel
-from qsim.model.channel.weights import draws_of, rank_counts
+from qsim.model.channel.weights import draws_of, rank_counts, weights_of
 from qsim.model.code import Code
 from qsim.model.field import field_tables
 from qsim.model.graph import graph_of
@@ -20,81 +21,92 @@ from qsim.support.jit import Alphabet
 _NOT_GIVEN = np.zeros((0, 0), np.int32)
 
 
-class BeliefDecoder:
-    """It holds working memory, so one thread uses it."""
+# Lanes stand idle while a batch's last frames end, so even a slow code needs several frames for each lane.
+_FIRST_FRAMES, _FEWEST_FRAMES, _MOST_FRAMES = 32, 128, 2**15
+_BATCH_WORK = 2**25  # in edges times values, of one pass over all the frames
+
+
+class BeliefDecoder(SoftKernel):
+    name = "float"
 
     def __init__(self, code: Code, settings: BeliefPropagation) -> None:
-        self._code = code
-        self._passes = settings.iterations
-        self._work = workspace(code, is_flooding=settings.schedule == "flooding")
+        super().__init__(code, settings)
+        self._work = workspace(code, settings.schedule == "flooding", settings.clip)
         self._lanes = new_lanes(code.n, code.q)
 
+    @staticmethod
+    def working_bytes(code: Code, settings: BeliefPropagation) -> int:
+        return workspace_bytes(code, settings.schedule == "flooding", settings.clip)
+
+    @staticmethod
+    def batch_sizes(code: Code) -> tuple[int, int]:
+        work_a_value = 1 if code.field.p == 2 else code.q // 2  # an odd field has no fast transform
+        affordable = _BATCH_WORK // (code.edges * code.q * work_a_value)
+        return _FIRST_FRAMES, min(_MOST_FRAMES, max(_FEWEST_FRAMES, affordable))
+
     def simulate(
-        self,
-        channel: Channel,
-        eps: float,
-        frames: int,
-        key: object,
-        allowance: int = NO_LIMIT,
-        stop: np.ndarray | None = None,
+        self, channel: Channel, eps: float, frames: int, key: object, allowance: int, stop: np.ndarray
     ) -> Results:
-        """Frames of the zero word from the stream `key`, up to the one that uses up the allowance of passes."""
         source = Source(sampler_of(channel, eps), seeded_state(key)[0], _NOT_GIVEN)
-        out = self._run(source, frames, Limits(self._passes, allowance), stop, with_beliefs=False)
-        # How many further frames have begun depends on the number of lanes, so they are left out.
-        count = 1 + int(out.passes.cumsum().searchsorted(allowance))
-        return Results(*(each[:count] for each in out))
+        out = self._new_results(frames, with_decisions=False, with_beliefs=False)
+        return self._run(source, Limits(self._settings.iterations, allowance), out, stop).within(allowance)
 
-    def decode(self, weights: np.ndarray, rows: np.ndarray, stop: np.ndarray | None = None) -> Results:
-        """`rows[word, symbol]` says which row of `weights` that symbol starts from."""
-        source = Source(fixed_weights(weights), np.uint64(0), np.ascontiguousarray(rows, np.int32))
-        return self._run(source, len(rows), Limits(self._passes, NO_LIMIT), stop, with_beliefs=True)
+    def drawn_frame(self, channel: Channel, eps: float, key: object, frame: int) -> DrawnFrame:
+        return drawn_frame(self._code, channel, eps, key, frame)
 
-    def _run(self, source: Source, frames: int, limits: Limits, stop: np.ndarray | None, with_beliefs: bool) -> Results:
-        code = self._code
-        out = Results(
-            passes=np.zeros(frames, np.int64),
-            has_ended=np.zeros(frames, bool),
-            nonzero=np.zeros(frames, np.int64),
-            beliefs=np.zeros((frames * with_beliefs, code.n, code.q), np.float32),
+    def decode(
+        self,
+        likelihoods: np.ndarray,
+        unseen: float,
+        rows: np.ndarray,
+        stop: np.ndarray,
+        passes: int | None = None,
+        with_beliefs: bool = False,
+    ) -> Results:
+        source = Source(
+            fixed_weights(weights_of(likelihoods, unseen)), np.uint64(0), np.ascontiguousarray(rows, np.int32)
         )
-        tables = Alphabet(code.q), field_tables(code.field), labels_of(code.field), graph_of(code)
-        stop = np.zeros(1, np.uint8) if stop is None else stop
-        count = decode_frames(*tables, source, limits, self._work, self._lanes, out, stop)
-        return Results(*(each[:count] for each in out))
+        out = self._new_results(len(rows), with_decisions=True, with_beliefs=with_beliefs)
+        return self._run(source, Limits(passes or self._settings.iterations, NO_LIMIT), out, stop)
+
+    def _run(self, source: Source, limits: Limits, out: Results, stop: np.ndarray) -> Results:
+        code, bits = self._code, float_bits(self._settings.clip)
+        tables = Alphabet(code.q, bits=bits), field_tables(code.field), labels_of(code.field, bits), graph_of(code)
+        return out.first(decode_frames(*tables, source, limits, self._work, self._lanes, out, stop))
 
 
-def drawn_frame(code: Code, channel: Channel, eps: float, key: object, frame: int) -> tuple[np.ndarray, ...]:
-    """One frame of `simulate`, by symbol: the stored level, its read, the values' weights, and the read's number."""
+def drawn_frame(code: Code, channel: Channel, eps: float, key: object, frame: int) -> DrawnFrame:
     draws, sampler = draws_of(channel, eps), sampler_of(channel, eps)
     chosen, weights = np.zeros(code.n, np.int64), np.zeros((code.n, code.q), np.float32)
     draw_again(sampler, seeded_state(key)[0], frame * code.n, chosen, weights)
     reads = np.where(draws.sizes[chosen, None] > 0, weights == 1, draws.reads[chosen])
     reads[code.punctured] = True
-    return draws.levels[chosen], reads, weights, draws.numbers[chosen]
+    return DrawnFrame(draws.levels[chosen], reads, weights, draws.numbers[chosen])
 
 
-def flooded(code: Code, weights: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def flooded(code: Code, weights: np.ndarray, clip: float = USUAL_CLIP) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The beliefs [symbol, value, word] and the checks' messages [edge, term, word], before and after each iteration.
 
     `weights` is [word, symbol, value], for a few words. Unlike a decoder, this goes on after they have been decoded.
     """
-    work = workspace(code, is_flooding=True)
+    work, bits = workspace(code, True, clip), float_bits(clip)
     lanes = slice(len(weights))
     work.channel[..., lanes] = weights.transpose(1, 2, 0)
     work.channel[code.punctured] = 1
     work.beliefs[:] = work.channel
     while True:
         yield work.beliefs[..., lanes], work.messages[..., lanes]
-        pass_once(Alphabet(code.q), labels_of(code.field), graph_of(code), work, np.zeros(1, np.uint8))
+        pass_once(Alphabet(code.q, bits=bits), labels_of(code.field, bits), graph_of(code), work, np.zeros(1, np.uint8))
 
 
-def message_ranks(code: Code, channel: Channel, eps: float, iterations: int, key: object, frames: int) -> np.ndarray:
+def message_ranks(
+    code: Code, channel: Channel, eps: float, iterations: int, key: object, frames: int, clip: float
+) -> np.ndarray:
     """[to checks or to symbols, iteration, rank - 1]: the mean number of such messages in a frame."""
-    weights = np.array([drawn_frame(code, channel, eps, key, frame)[2] for frame in range(frames)])
-    values = labels_of(code.field).quotients[code.labels]  # [edge, term]
+    weights = np.array([drawn_frame(code, channel, eps, key, frame).likelihoods for frame in range(frames)])
+    values = labels_of(code.field, 32).quotients[code.labels]  # [edge, term]
     counts = np.zeros((2, iterations + 1, code.q))
-    for iteration, (beliefs, messages) in zip(range(iterations + 1), flooded(code, weights), strict=False):
+    for iteration, (beliefs, messages) in zip(range(iterations + 1), flooded(code, weights, clip), strict=False):
         for frame in range(frames):
             to_symbols = np.ascontiguousarray(messages[..., frame])
             to_checks = np.ascontiguousarray(beliefs[..., frame])[code.columns[:, None], values] / to_symbols

@@ -20,6 +20,7 @@ from qsim.kernels.llvm.floats import (
     restore_denormals,
 )
 from qsim.kernels.llvm.vector import field_size, flat
+from qsim.kernels.soft import Results
 from qsim.kernels.streams import numbered_bits
 from qsim.model.channel.weights import MARGIN
 from qsim.model.field import FieldTables
@@ -48,15 +49,6 @@ class Lanes(NamedTuple):
     is_nonzero: np.ndarray  # [symbol]: a bit for each lane in which the symbol is not decided as 0
     word: np.ndarray  # [symbol]: scratch for one lane's decisions
     weights: np.ndarray  # [value]: scratch for one read
-
-
-class Results(NamedTuple):
-    """Each array's first axis is the frames."""
-
-    passes: np.ndarray
-    has_ended: np.ndarray  # at a codeword, and not by the limit
-    nonzero: np.ndarray  # the symbols that are not decided as 0
-    beliefs: np.ndarray  # [frame, symbol, value], or empty
 
 
 def new_lanes(n: int, q: int) -> Lanes:
@@ -157,7 +149,7 @@ def _mark_nonzero(alphabet: Alphabet, work: Workspace, lanes: Lanes) -> int:
         rival = belief[1]
         for value in range(2, q):
             rival = larger(rival, belief[value])
-        marks = lanes_at_most(belief[0], rival * in_every_lane(MARGIN))
+        marks = lanes_at_most(belief[0], rival * in_every_lane(alphabet, MARGIN))
         flat(lanes.is_nonzero)[symbol] = marks
         any_symbol |= marks
     return any_symbol
@@ -219,12 +211,24 @@ def _is_satisfied(field: FieldTables, graph: Graph, word: np.ndarray, check: int
     return total == 0
 
 
+@inlined
+def _likeliest_nonzero(alphabet: Alphabet, work: Workspace, lane: int, symbol: int) -> int:
+    first, best = symbol * field_size(alphabet) * FLOAT_LANES + lane, 1
+    for value in range(2, field_size(alphabet)):
+        if flat(work.beliefs)[first + value * FLOAT_LANES] > flat(work.beliefs)[first + best * FLOAT_LANES]:
+            best = value
+    return best
+
+
 @helper
 def _report(alphabet: Alphabet, work: Workspace, lanes: Lanes, lane: int, is_zero_word: bool, out: Results) -> None:
     frame = lanes.frame[lane]
     if not is_zero_word:
         for symbol in range(len(lanes.is_nonzero)):
             out.nonzero[frame] += flat(lanes.is_nonzero)[symbol] >> lane & 1
+        for symbol in range(out.decisions.shape[1] if len(out.decisions) else 0):
+            if flat(lanes.is_nonzero)[symbol] >> lane & 1:
+                out.decisions[frame, symbol] = _likeliest_nonzero(alphabet, work, lane, symbol)
     if len(out.beliefs):
         count = len(work.beliefs) * field_size(alphabet)
         for at in range(count):

@@ -2,25 +2,32 @@
 
 A symbol's *belief* is its channel weights times the messages of all its checks, so what it tells one check is its
 belief over that check's message. Messages are kept in the check's terms: entry y is for the value y / label.
+
+With F for the Fourier transform over the field's addition, a check does this for each of its symbols i:
+
+    said_i = belief_i / message_i
+    message_i = F^-1(the product over the other symbols j of F(said_j)), raised to the clip
+    belief_i = said_i message_i
 """
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from qsim.decoders.belief_propagation import USUAL_CLIP
 from qsim.kernels.beliefs.spectra import multiply, set_constant, transform, transform_back
 from qsim.kernels.beliefs.wide import NARROW_DEGREE, TOP, Wide, show
-from qsim.kernels.llvm.floats import FLOAT_LANES, floats_at, in_every_lane, larger, stack_floats
+from qsim.kernels.llvm.floats import FLOAT_LANES, Floats, aligned_floats, floats_at, in_every_lane, larger, stack_floats
 from qsim.kernels.llvm.vector import Pointer, field_size, flat, prefetch
 from qsim.model.code import Code
 from qsim.model.field import Field, frozen
 from qsim.model.fourier import Fourier, fourier_matrices
 from qsim.model.graph import Graph
-from qsim.model.masks import aligned_zeros
 from qsim.support.jit import Alphabet, helper, inlined, int64
 
-LEAST_MESSAGE = 1e-7  # the rounding noise of a transform in 32 bits; a smaller entry would mean nothing
+LEAST_MESSAGE = 1e-7  # the usual clip: the rounding noise of a transform in 32 bits
 NO_MESSAGE = 2.0  # above every real entry, and the same for all values, so it stands for a check that has not spoken
 _TAKE_OUT, _PUT_IN = int64(0), int64(1)  # a message
 _VECTORS_A_LINE = 16 // FLOAT_LANES  # of the cache
@@ -40,6 +47,7 @@ class Workspace(NamedTuple):
     messages: np.ndarray  # [edge, term]: from the checks
     channel: np.ndarray  # [symbol, value]; only flooding needs it, and otherwise it is empty
     fresh: np.ndarray  # NO_MESSAGE in the lanes whose messages are still those of an earlier frame, and otherwise 0
+    least_ratio: float  # of a message's entries; 0 for the usual clip, which is on the entries themselves
     wide: Wide
     # For the edges of one check:
     spectra: np.ndarray  # [place, entry]: of what the symbol said; the entry 0 holds the factor that normalised it
@@ -47,13 +55,17 @@ class Workspace(NamedTuple):
 
 
 @functools.cache
-def labels_of(field: Field) -> Labels:
-    return Labels(frozen(field.mul[field.inv]), fourier_matrices(field.q))
+def labels_of(field: Field, bits: int) -> Labels:
+    return Labels(frozen(field.mul[field.inv]), fourier_matrices(field.q, bits))
 
 
-def workspace(code: Code, is_flooding: bool) -> Workspace:
+def float_bits(clip: float) -> int:
+    return 32 if clip <= USUAL_CLIP else 64
+
+
+def workspace(code: Code, is_flooding: bool, clip: float) -> Workspace:
     def ones(*shape: int) -> np.ndarray:
-        array = aligned_zeros(*shape, FLOAT_LANES // 2).view(np.float32)
+        array = aligned_floats(*shape, bits=float_bits(clip))
         array[:] = 1
         return array
 
@@ -66,16 +78,17 @@ def workspace(code: Code, is_flooding: bool) -> Workspace:
         beliefs=ones(code.n, q),
         messages=ones(code.edges, q),
         channel=ones(code.n * is_flooding, q),
-        fresh=aligned_zeros(FLOAT_LANES // 2).view(np.float32),
+        fresh=aligned_floats(bits=float_bits(clip)),
+        least_ratio=0.0 if clip == USUAL_CLIP else math.exp(-clip),
         spectra=ones(longest, q),
         before=ones(longest, q),
     )
 
 
-def workspace_bytes(code: Code, is_flooding: bool) -> int:
+def workspace_bytes(code: Code, is_flooding: bool, clip: float) -> int:
     rows = code.n * (1 + is_flooding) + code.edges + 2 * int(code.check_degrees.max())
     rows += 2 * int(np.count_nonzero(code.symbol_degrees > NARROW_DEGREE))
-    return rows * code.q * FLOAT_LANES * 4
+    return rows * code.q * FLOAT_LANES * float_bits(clip) // 8
 
 
 @helper
@@ -98,7 +111,7 @@ def one_pass(alphabet: Alphabet, labels: Labels, graph: Graph, work: Workspace, 
                 _update_wide(alphabet, labels, graph, work, edge, _PUT_IN)
     if not is_layered:
         _gather_beliefs(alphabet, labels, graph, work)
-    floats_at(work.fresh, 0)[0] = in_every_lane(0)
+    floats_at(work.fresh, 0)[0] = in_every_lane(alphabet, 0)
 
 
 @inlined
@@ -141,7 +154,7 @@ def _take_out_message(
     # Division is slow, so two values share one: 1 / a = b / (a b). Values that were tied stay exactly so.
     for y in range(0, q, 2):
         a, b = larger(message[y], fresh), larger(message[y + 1], fresh)
-        shared = in_every_lane(1) if q == 2 else in_every_lane(1) / (a * b)
+        shared = in_every_lane(alphabet, 1) if q == 2 else in_every_lane(alphabet, 1) / (a * b)
         message[y] = said[y] = belief[_value_of(alphabet, labels, order, y)] * (b * shared)
         message[y + 1] = said[y + 1] = belief[_value_of(alphabet, labels, order, y + 1)] * (a * shared)
 
@@ -154,13 +167,13 @@ def _listen(alphabet: Alphabet, labels: Labels, graph: Graph, work: Workspace, f
     """
     q = field_size(alphabet)
     terms = stack_floats(alphabet)
-    set_constant(alphabet, floats_at(work.before, 0), in_every_lane(1))
+    set_constant(alphabet, floats_at(work.before, 0), in_every_lane(alphabet, 1))
     for edge in range(first, end):
         place = (edge - first) * q
         spectrum, before = floats_at(work.spectra, place), floats_at(work.before, place)
         _take_out_message(alphabet, labels, graph, work, edge, terms)
         transform(alphabet, labels.fourier, terms)
-        spectrum[0] = scale = in_every_lane(1) / terms[0]
+        spectrum[0] = scale = in_every_lane(alphabet, 1) / terms[0]
         for k in range(1, q):
             spectrum[k] = terms[k] * scale
         if edge < end - 1:
@@ -174,7 +187,7 @@ def _answer(
     """From last to first, tells each symbol the distribution of minus the sum of the others' terms."""
     q = field_size(alphabet)
     terms, after = stack_floats(alphabet), stack_floats(alphabet)
-    uniform = in_every_lane(1 / q)  # the factor of the transform back
+    uniform = in_every_lane(alphabet, 1 / q)  # the factor of the transform back
     set_constant(alphabet, after, uniform)
     for edge in range(end - 1, first - 1, -1):
         place = (edge - first) * q
@@ -185,15 +198,26 @@ def _answer(
         if edge > first:
             multiply(alphabet, after, spectrum, after)
         transform_back(alphabet, labels.fourier, terms)
+        least = _least_entry(alphabet, work, terms)
         belief, message = _belief_on(alphabet, graph, work, edge), floats_at(work.messages, edge * q)
         coming_belief, coming_message = _belief_on(alphabet, graph, work, coming), floats_at(work.messages, coming * q)
-        order, scale = _value_order(alphabet, graph, edge), spectrum[0] * in_every_lane(TOP)
+        order, scale = _value_order(alphabet, graph, edge), spectrum[0] * in_every_lane(alphabet, TOP)
         for y in range(q):
             _fetch(alphabet, coming_belief, coming_message, y)
             heard = message[y] * scale
-            message[y] = answer = larger(terms[y], in_every_lane(LEAST_MESSAGE))
+            message[y] = answer = larger(terms[y], least)
             if is_layered:
                 belief[_value_of(alphabet, labels, order, y)] = heard * answer
+
+
+@inlined
+def _least_entry(alphabet: Alphabet, work: Workspace, message: Pointer) -> Floats:
+    if not work.least_ratio:
+        return in_every_lane(alphabet, LEAST_MESSAGE)
+    largest = message[0]
+    for y in range(1, field_size(alphabet)):
+        largest = larger(largest, message[y])
+    return largest * in_every_lane(alphabet, work.least_ratio)
 
 
 @helper
@@ -224,8 +248,8 @@ def _gather_beliefs(alphabet: Alphabet, labels: Labels, graph: Graph, work: Work
             belief[value] = channel[value]
         number = int64(flat(work.wide.number_of)[symbol])
         for value in range(q if number >= 0 else 0):
-            floats_at(work.wide.mantissas, number * q)[value] = channel[value] * in_every_lane(TOP)
-            floats_at(work.wide.exponents, number * q)[value] = in_every_lane(0)
+            floats_at(work.wide.mantissas, number * q)[value] = channel[value] * in_every_lane(alphabet, TOP)
+            floats_at(work.wide.exponents, number * q)[value] = in_every_lane(alphabet, 0)
         for at in range(graph.symbol_start[symbol], graph.symbol_start[symbol + 1]):
             edge = int64(flat(graph.symbol_edges)[at])
             if number >= 0:
@@ -235,7 +259,7 @@ def _gather_beliefs(alphabet: Alphabet, labels: Labels, graph: Graph, work: Work
             largest = belief[0]
             for value in range(1, q):
                 largest = larger(largest, belief[value])
-            scale = in_every_lane(TOP) / largest
+            scale = in_every_lane(alphabet, TOP) / largest
             for y in range(q):
                 value = _value_of(alphabet, labels, order, y)
                 belief[value] = belief[value] * scale * message[y]

@@ -1,16 +1,15 @@
-"""Drawing reads for belief propagation, by Walker's alias method.
+"""Drawing reads for belief propagation.
 
 Each read has a random number of its own, which follows from the batch's key and the read's place in the batch. A frame
 is therefore the same in whichever lane it runs, and can be drawn again afterwards.
 """
 
 import functools
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from qsim.kernels.llvm.vector import flat
+from qsim.kernels.alias import alias_table, choose
 from qsim.kernels.streams import numbered_bits
 from qsim.model.channel import Channel
 from qsim.model.channel.weights import draws_of, weight_of_unseen, weights_of
@@ -18,11 +17,11 @@ from qsim.support.jit import entry, helper, inlined, int64
 
 
 class Sampler(NamedTuple):
-    """The first bits of a random number choose a slot. The others choose between its own draw and its alias."""
+    """An `alias_table` of the draws, and what each gives."""
 
     slot_bits: int
-    bounds: np.ndarray  # [slot]: the other bits must be below this for its own draw
-    choices: np.ndarray  # [slot, own or alias]: the draw
+    bounds: np.ndarray
+    choices: np.ndarray
     weights: np.ndarray  # [draw, value]
     sizes: np.ndarray  # [draw]: above 0 if a set of this size is still to be drawn
     unseen: np.float32  # the weight of the values outside such a set
@@ -31,8 +30,7 @@ class Sampler(NamedTuple):
 @functools.lru_cache(maxsize=16)
 def sampler_of(channel: Channel, eps: float) -> Sampler:
     draws = draws_of(channel, eps)
-    slot_bits = max(1, (len(draws.probabilities) - 1).bit_length())
-    bounds, choices = _alias_table(draws.probabilities.tolist(), 2**slot_bits)
+    slot_bits, bounds, choices = alias_table(draws.probabilities)
     unseen = weight_of_unseen(channel)
     return Sampler(slot_bits, bounds, choices, weights_of(draws.believed, unseen), draws.sizes, np.float32(unseen))
 
@@ -40,32 +38,12 @@ def sampler_of(channel: Channel, eps: float) -> Sampler:
 def fixed_weights(weights: np.ndarray) -> Sampler:
     """For words that are given, and not drawn."""
     sizes = np.zeros(len(weights), np.int64)
-    return Sampler(1, *_alias_table([1.0], 2), np.ascontiguousarray(weights, np.float32), sizes, np.float32(0))
-
-
-def _alias_table(probabilities: list[float], slots: int) -> tuple[np.ndarray, np.ndarray]:
-    """In whole units of 2^-64, so that every probability is kept to within one."""
-    room = 2**64 // slots
-    total = math.fsum(probabilities)
-    units = [int(each / total * 2**64) for each in probabilities] + [0] * (slots - len(probabilities))
-    units[units.index(max(units))] += 2**64 - sum(units)
-    choices = np.arange(slots, dtype=np.int32).repeat(2).reshape(slots, 2)
-    small = [slot for slot in range(slots) if units[slot] < room]
-    large = [slot for slot in range(slots) if units[slot] > room]
-    while small:
-        slot, donor = small.pop(), large.pop()
-        choices[slot, 1] = donor
-        units[donor] -= room - units[slot]
-        if units[donor] != room:
-            (small if units[donor] < room else large).append(donor)
-    return np.array(units, np.uint64), choices
+    return Sampler(*alias_table(np.ones(1)), np.ascontiguousarray(weights, np.float32), sizes, np.float32(0))
 
 
 @inlined
 def choose_draw(sampler: Sampler, bits: np.uint64) -> int:
-    slot = int64(bits >> np.uint64(64 - sampler.slot_bits))
-    others = bits << np.uint64(sampler.slot_bits) >> np.uint64(sampler.slot_bits)
-    return int64(flat(sampler.choices)[2 * slot + (others >= flat(sampler.bounds)[slot])])
+    return choose(sampler.slot_bits, sampler.bounds, sampler.choices, bits)
 
 
 @helper

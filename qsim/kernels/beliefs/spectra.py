@@ -21,7 +21,7 @@ def transform(alphabet: Alphabet, fourier: Fourier, values: Pointer) -> None:
     for x in range(q):
         values[x] -= constant
     _times_matrix(alphabet, flat(fourier.forward), values)
-    values[0] += constant * in_every_lane(q)
+    values[0] += constant * in_every_lane(alphabet, q)
 
 
 @inlined
@@ -38,11 +38,11 @@ def _times_matrix(alphabet: Alphabet, matrix: Pointer, values: Pointer) -> None:
     q = field_size(alphabet)
     sums = stack_floats(alphabet)
     for row in range(q):
-        sums[row] = in_every_lane(0)
+        sums[row] = in_every_lane(alphabet, 0)
     for column in range(q):
         value = values[column]
         for row in range(q):
-            sums[row] += in_every_lane(matrix[row * q + column]) * value
+            sums[row] += in_every_lane(alphabet, matrix[row * q + column]) * value
     for row in range(q):
         values[row] = sums[row]
 
@@ -53,7 +53,7 @@ def set_constant(alphabet: Alphabet, spectrum: Pointer, constant: Floats) -> Non
     q = field_size(alphabet)
     for k in range(1, q):
         is_imaginary = q % 2 == 1 and k % 2 == 0
-        spectrum[k] = in_every_lane(0) if is_imaginary else constant
+        spectrum[k] = in_every_lane(alphabet, 0) if is_imaginary else constant
 
 
 @inlined

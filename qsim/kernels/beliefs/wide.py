@@ -34,12 +34,12 @@ def show(alphabet: Alphabet, wide: Wide, number: int, belief: Pointer) -> None:
     """Brings a symbol's mantissas back to between 1 and 2, and writes its ordinary belief."""
     q = field_size(alphabet)
     mantissas, exponents = floats_at(wide.mantissas, number * q), floats_at(wide.exponents, number * q)
-    largest = in_every_lane(-np.inf)
+    largest = in_every_lane(alphabet, -np.inf)
     for value in range(q):
         excess = exponent_of(mantissas[value])
-        mantissas[value] *= power_of_two(in_every_lane(0) - excess)
+        mantissas[value] *= power_of_two(in_every_lane(alphabet, 0) - excess)
         exponents[value] += excess
         largest = larger(largest, exponents[value])
     for value in range(q):
         exponents[value] -= largest
-        belief[value] = mantissas[value] * power_of_two(exponents[value] + in_every_lane(_TOP_EXPONENT))
+        belief[value] = mantissas[value] * power_of_two(exponents[value] + in_every_lane(alphabet, _TOP_EXPONENT))

@@ -1,13 +1,15 @@
-"""Vectors of 32-bit floats as a Numba type, with a frame in each lane.
+"""Vectors of 32-bit or 64-bit floats as a Numba type, with a frame in each lane.
 
 They have the operators + - * and /. Each is one IEEE operation in each lane, and LLVM is not allowed to fuse or reorder
 them. A lane's results are therefore the same on every CPU, however many lanes there are.
 """
 
+import math
 import operator
 import platform
 from typing import Any, TypeAlias
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -19,27 +21,30 @@ from qsim.support.machine import compiler_target
 Floats: TypeAlias = Any  # for annotations
 
 FLOAT_LANES = 16 if compiler_target()[1] == 512 else 8
-_VECTOR = ir.VectorType(ir.FloatType(), FLOAT_LANES)
-_INTEGERS = ir.VectorType(I32, FLOAT_LANES)
-_FRACTION_BITS, _BIAS = 23, 127  # of a float's exponent
+_FRACTION_BITS, _BIAS = {32: 23, 64: 52}, {32: 127, 64: 1023}  # of a float, and of its exponent
 _RADIX = 8  # so many values go through their butterflies together, which leaves registers to spare
 _IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
 _FLUSH_TO_ZERO = 0x8040  # the bits of x86's register MXCSR, for results and for operands
 
 
 class FloatsType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(f"Floats{FLOAT_LANES}")
+    def __init__(self, bits: int) -> None:
+        self.bits = bits
+        super().__init__(f"Floats{FLOAT_LANES}of{bits}")
 
 
-FLOATS = FloatsType()
-_POINTER = types.CPointer(FLOATS)
+def _vector(bits: int) -> Any:
+    return ir.VectorType(ir.FloatType() if bits == 32 else ir.DoubleType(), FLOAT_LANES)
+
+
+def _integers(bits: int) -> Any:
+    return ir.VectorType(ir.IntType(bits), FLOAT_LANES)
 
 
 @register_model(FloatsType)
 class _FloatsModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: FloatsType) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+        super().__init__(manager, numba_type, _vector(numba_type.bits))
 
 
 define_operators(FloatsType, {
@@ -49,37 +54,40 @@ define_operators(FloatsType, {
 
 
 @intrinsic
-def in_every_lane(_: Any, number: Any) -> Any:
-    return emits(FLOATS(types.float32), lambda builder, value: splat(builder, value, FLOAT_LANES))
+def in_every_lane(_: Any, alphabet: Any, number: Any) -> Any:
+    signature = FloatsType(alphabet.bits)(alphabet, types.float32 if alphabet.bits == 32 else types.float64)
+    return emits(signature, lambda builder, _, value: splat(builder, value, FLOAT_LANES))
 
 
 @intrinsic
 def larger(_: Any, left: Any, right: Any) -> Any:
-    return emits(FLOATS(FLOATS, FLOATS), lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+    return emits(left(left, left), lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 
 
 @intrinsic
 def exponent_of(_: Any, numbers: Any) -> Any:
-    """floor(log2(x)) for a positive x, and -127 for 0."""
+    """floor(log2(x)) for a positive x, and one below the least exponent for 0."""
+    bits, integers = numbers.bits, _integers(numbers.bits)
 
     def emit(builder: Any, x: Any) -> Any:
-        biased = builder.lshr(builder.bitcast(x, _INTEGERS), _INTEGERS(_FRACTION_BITS))
-        return builder.sitofp(builder.sub(biased, _INTEGERS(_BIAS)), _VECTOR)
+        biased = builder.lshr(builder.bitcast(x, integers), integers(_FRACTION_BITS[bits]))
+        return builder.sitofp(builder.sub(biased, integers(_BIAS[bits])), x.type)
 
-    return emits(FLOATS(FLOATS), emit)
+    return emits(numbers(numbers), emit)
 
 
 @intrinsic
 def power_of_two(_: Any, exponents: Any) -> Any:
-    """2^e for a whole e up to 127; 0 from -127 down."""
+    """2^e for a whole e up to the largest exponent; 0 below the least."""
+    bits, integers = exponents.bits, _integers(exponents.bits)
 
     def emit(builder: Any, e: Any) -> Any:
-        least = _VECTOR(-float(_BIAS))
+        least = e.type(-float(_BIAS[bits]))
         limited = builder.select(builder.fcmp_ordered(">", e, least), e, least)
-        biased = builder.add(builder.fptosi(limited, _INTEGERS), _INTEGERS(_BIAS))
-        return builder.bitcast(builder.shl(biased, _INTEGERS(_FRACTION_BITS)), _VECTOR)
+        biased = builder.add(builder.fptosi(limited, integers), integers(_BIAS[bits]))
+        return builder.bitcast(builder.shl(biased, integers(_FRACTION_BITS[bits])), e.type)
 
-    return emits(FLOATS(FLOATS), emit)
+    return emits(exponents(exponents), emit)
 
 
 @intrinsic
@@ -89,23 +97,32 @@ def lanes_at_most(_: Any, left: Any, right: Any) -> Any:
     def emit(builder: Any, a: Any, b: Any) -> Any:
         return builder.zext(builder.bitcast(builder.fcmp_ordered("<=", a, b), ir.IntType(FLOAT_LANES)), I64)
 
-    return emits(types.int64(FLOATS, FLOATS), emit)
+    return emits(types.int64(left, left), emit)
 
 
 @intrinsic
 def floats_at(_: Any, array: Any, start: Any) -> Any:
-    """An aligned array whose last axis is the lanes, as a pointer to its vectors from this one on."""
+    """An array from `aligned_floats`, as a pointer to its vectors from this one on."""
+    bits = array.dtype.bitwidth
 
     def emit(builder: Any, data: Any, offset: Any) -> Any:
-        return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [offset])
+        return builder.gep(builder.bitcast(data, _vector(bits).as_pointer()), [offset])
 
-    return emits(_POINTER(array, types.int64), emit)
+    return emits(types.CPointer(FloatsType(bits))(array, types.int64), emit)
+
+
+def aligned_floats(*shape: int, bits: int = 32) -> np.ndarray:
+    """Zeros, with the lanes as a further axis. LLVM takes a vector to start at a multiple of its own size."""
+    size = FLOAT_LANES * bits // 8
+    octets = np.zeros((math.prod(shape) + 1) * size, np.uint8)
+    return octets[-octets.ctypes.data % size :][: len(octets) - size].view(f"f{bits // 8}").reshape(*shape, FLOAT_LANES)
 
 
 @intrinsic
 def stack_floats(_: Any, alphabet: Any) -> Any:
     """Room for q vectors. In a small field, LLVM keeps them in registers."""
-    return emits(_POINTER(alphabet), lambda builder, _: on_stack(builder, _VECTOR, alphabet.q))
+    pointer = types.CPointer(FloatsType(alphabet.bits))
+    return emits(pointer(alphabet), lambda builder, _: on_stack(builder, _vector(alphabet.bits), alphabet.q))
 
 
 @intrinsic
@@ -133,7 +150,7 @@ def hadamard(_: Any, alphabet: Any, values: Any) -> Any:
             stride *= count
         return cgutils.true_bit
 
-    return emits(types.boolean(alphabet, _POINTER), emit)
+    return emits(types.boolean(alphabet, values), emit)
 
 
 def _set_control_word(builder: Any, word: Any) -> None:

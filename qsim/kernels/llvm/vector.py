@@ -34,9 +34,9 @@ class VectorType(types.Type):
 
 
 class AlphabetType(types.Type):
-    def __init__(self, q: int, first: int) -> None:
-        self.q, self.first = q, first
-        super().__init__(f"Alphabet{q}from{first}")
+    def __init__(self, q: int, first: int, bits: int) -> None:
+        self.q, self.first, self.bits = q, first, bits
+        super().__init__(f"Alphabet{q}from{first}in{bits}")
 
 
 WORD = VectorType(WORD_LENGTH)
@@ -49,7 +49,7 @@ class _VectorModel(models.PrimitiveModel):
 
 
 register_model(AlphabetType)(models.OpaqueModel)
-typeof_impl.register(Alphabet)(lambda alphabet, _: AlphabetType(alphabet.q, alphabet.first))
+typeof_impl.register(Alphabet)(lambda alphabet, _: AlphabetType(alphabet.q, alphabet.first, alphabet.bits))
 unbox(AlphabetType)(lambda _type, _object, unboxer: NativeValue(unboxer.context.get_dummy_value()))
 
 

@@ -38,7 +38,7 @@ class Engine(ABC):
         self.kernel = kernel or self._fastest_kernel()
 
     @staticmethod  # noqa: B027 (most decoders have no limit of their own)
-    def check_code(code: Code) -> None:
+    def check_code(code: Code, decoder: Decoder) -> None:
         """Refuses a code that the decoder cannot take."""
 
     @staticmethod
@@ -48,7 +48,7 @@ class Engine(ABC):
 
     @staticmethod
     @abstractmethod
-    def kernels(q: int) -> tuple[str, ...]:
+    def kernels(q: int, decoder: Decoder) -> tuple[str, ...]:
         """Those that can run the decoder in this field."""
 
     @staticmethod

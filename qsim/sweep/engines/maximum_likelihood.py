@@ -30,7 +30,9 @@ _LEAST_WIDTH = 0.015  # of the capacity limit, for a default grid
 class MaximumLikelihoodEngine(SetPassingEngine):
     """A batch may end before it has as many frames as `batch_frames` says."""
 
-    check_code = staticmethod(check_size)
+    @staticmethod
+    def check_code(code: Code, decoder: Decoder) -> None:
+        check_size(code)
 
     @staticmethod
     def waterfall(code: Code, channel: Channel, decoder: Decoder) -> tuple[float, float]:

@@ -32,7 +32,9 @@ LEAST_CENTRE = 1e-3
 
 
 class SetPassingEngine(Engine):
-    kernels = staticmethod(kernels_for)
+    @staticmethod
+    def kernels(q: int, decoder: Decoder) -> tuple[str, ...]:
+        return kernels_for(q)
 
     @staticmethod
     def waterfall(code: Code, channel: Channel, decoder: Decoder) -> tuple[float, float]:

@@ -42,7 +42,7 @@ class BeliefFlow(Flow):
         super().__init__(is_sampled=True)
         self._model = model
         self._ensemble = ensemble
-        self.has_curve = not model.is_stale
+        self.has_curve = model.has_posteriors
         self.largest_eps = highest_eps(ensemble, model.channel)
         grid = np.geomspace(_HIGHEST_DOUBT, _LOWEST_DOUBT / ensemble.rho[-1][0], _GRID_PLACES)
         self.tuning = SAMPLED_TUNING._replace(grid=grid, settling=6, most_dips=2)

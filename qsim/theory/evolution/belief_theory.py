@@ -2,6 +2,8 @@
 
 import dataclasses
 
+import numpy as np
+
 from qsim.decoders.base import Decoder
 from qsim.kernels.beliefs.decoder import message_ranks
 from qsim.model.channel import Channel
@@ -28,10 +30,10 @@ class BeliefTheory(Theory):
     length_share = 0.3
     graphs_like = staticmethod(degree_profile)
     highest_eps = staticmethod(highest_eps)
-    message_sizes = staticmethod(message_ranks)
 
     def __init__(self, decoder: Decoder) -> None:
         super().__init__(dataclasses.replace(decoder, schedule="layered", iterations=_CONVERGING_PASSES))
+        self._clip = decoder.settings["clip"]
 
     def ensemble_of(self, code: Code, channel: Channel) -> AnyEnsemble:
         profile = degree_profile(code)
@@ -58,7 +60,12 @@ class BeliefTheory(Theory):
         assert isinstance(ensemble, Ensemble), "model_name refuses a protograph"
         field = Field(channel.q, poly)
         shares = heeded_shares(ensemble, channel, field)
-        return BeliefFlow(BeliefModel(channel, field, seed_number(seed), effort, shares), ensemble)
+        return BeliefFlow(BeliefModel(channel, field, seed_number(seed), effort, shares, self._clip), ensemble)
+
+    def message_sizes(
+        self, code: Code, channel: Channel, eps: float, iterations: int, key: str, frames: int
+    ) -> np.ndarray:
+        return message_ranks(code, channel, eps, iterations, key, frames, self._clip)
 
     def message_bytes(self, q: int) -> int:
         return _BYTES_A_VALUE * q

@@ -5,9 +5,11 @@ random order, so rotating it by a random amount gives each node an independent i
 """
 
 import functools
+import math
 
 import numpy as np
 
+from qsim.decoders.belief_propagation import USUAL_CLIP
 from qsim.kernels.beliefs.passes import LEAST_MESSAGE
 from qsim.model.channel import Channel
 from qsim.model.channel.weights import draws_of, weight_of_unseen, weights_of
@@ -19,6 +21,7 @@ from qsim.theory.messages.recursion import growth_along_a_path
 
 _VALUES = 2**17  # in a population, so that a step takes milliseconds
 _FEWEST_MESSAGES, _MOST_MESSAGES = 1500, 30_000
+_HARMLESS_CLIP = 10  # a lower one changes too many messages
 _ORDERS = 16  # random ones, that shuffling chooses from; a new one each time would cost as much as a step
 _NEGLIGIBLE = 1e-15  # in a spectrum or a product of messages; the product of two such numbers does not underflow
 
@@ -26,9 +29,12 @@ _NEGLIGIBLE = 1e-15  # in a spectrum or a product of messages; the product of tw
 class BeliefModel:
     """How a check and a symbol combine messages. `shares` are those of the labels; None stands for uniform ones."""
 
-    def __init__(self, channel: Channel, field: Field, seed: int, effort: int, shares: Distribution | None) -> None:
+    def __init__(
+        self, channel: Channel, field: Field, seed: int, effort: int, shares: Distribution | None, clip: float
+    ) -> None:
         self.channel = channel
-        self.is_stale = channel._fresh != channel  # so that its messages are no true posteriors
+        self.has_posteriors = channel._fresh == channel and clip >= _HARMLESS_CLIP  # as its messages
+        self._least_ratio = math.exp(-clip) if clip < USUAL_CLIP else 0.0  # a larger clip moves no threshold
         self.size = effort * int(np.clip(_VALUES // field.q, _FEWEST_MESSAGES, _MOST_MESSAGES))
         self._field = field
         self._rng = np.random.default_rng(seed)
@@ -74,6 +80,8 @@ class BeliefModel:
             products = np.hstack([spectra[:, :1], self._products(pairs, rho, left_out=1).view(np.float32)])
         products[:, 0] = 1
         sums = np.maximum(products @ (self._fourier.backward.T / field.q), LEAST_MESSAGE)
+        if self._least_ratio:
+            sums = np.maximum(sums, self._least_ratio * sums.max(axis=1, keepdims=True))
         return self._relabelled(self._shuffled(sums) if len(rho) > 1 else sums, field.mul)
 
     def heard(self, degrees: Distribution, to_symbols: np.ndarray, left_out: int) -> np.ndarray:
@@ -89,7 +97,7 @@ class BeliefModel:
 
         For true posteriors that is 1 - E[p(0)], with less noise. A stale reader, who can be sure and wrong, needs that.
         """
-        terms = messages[:, 0] if self.is_stale else np.einsum("ij,ij->i", messages, messages)
+        terms = np.einsum("ij,ij->i", messages, messages) if self.has_posteriors else messages[:, 0]
         purity = float(terms.mean(dtype=np.float64))
         return max(0.0, 1 - purity) / (1 - 1 / self._field.q)
 

@@ -1,36 +1,35 @@
-"""Batches of belief propagation."""
+"""Batches of a soft decoder, on its own kernel."""
 
 import functools
 
 import numpy as np
 
 from qsim.decoders.base import Decoder
-from qsim.decoders.belief_propagation import BeliefPropagation
-from qsim.kernels.beliefs.decoder import BeliefDecoder, drawn_frame
-from qsim.kernels.beliefs.passes import workspace_bytes
+from qsim.kernels.soft import SoftKernel, kernel_type
 from qsim.model.channel import QPEC, Channel
-from qsim.model.channel.weights import likeliest
+from qsim.model.channel.weights import likeliest, weight_of_unseen
 from qsim.model.code import Code
 from qsim.results.tally import Tally
 from qsim.sweep.engines.base import FULL_SIZE, Engine, RunBatch, WarmUp
 from qsim.sweep.engines.set_passing import around_threshold
 from qsim.sweep.tallying import histogram
 
-# Lanes stand idle while a batch's last frames end, so even a slow code needs several frames for each lane.
-_FIRST_FRAMES, _FEWEST_FRAMES, _MOST_FRAMES = 32, 128, 2**15
-_BATCH_WORK = 2**25  # in edges times values, of one pass over all the frames
 _PASSES_A_FRAME = 16  # for a full batch. Frames that fail take every pass, so a batch of those ends early
 _FEWEST_FULL_FRAMES = 32  # that a batch is allowed, even if each takes every pass
 _EDGE_BYTES = 24  # of the graph's tables
-_KEPT_BYTES = 16  # for each value of a kept frame, while it is decoded again
+_KEPT_BYTES = 24  # for each value of a kept frame, while it is decoded again
 
 
-class BeliefEngine(Engine):
+class SoftEngine(Engine):
     """A batch may end before it has as many frames as `batch_frames` says."""
 
     @staticmethod
-    def kernels(q: int) -> tuple[str, ...]:
-        return ("float",)
+    def check_code(code: Code, decoder: Decoder) -> None:
+        kernel_type(decoder).check_field(code.q)
+
+    @staticmethod
+    def kernels(q: int, decoder: Decoder) -> tuple[str, ...]:
+        return (kernel_type(decoder).name,)
 
     @staticmethod
     def largest_eps(channel: Channel) -> float:
@@ -43,31 +42,27 @@ class BeliefEngine(Engine):
         return around_threshold(code, waterfall_of(code, channel, decoder))
 
     def _fastest_kernel(self) -> str:
-        return "float"
+        return kernel_type(self.task.decoder).name
 
     def _batch_sizes(self) -> tuple[int, int]:
-        code = self.task.code
-        work_a_value = 1 if code.field.p == 2 else code.q // 2  # an odd field has no fast transform
-        affordable = _BATCH_WORK // (code.edges * code.q * work_a_value)
-        return _FIRST_FRAMES, min(_MOST_FRAMES, max(_FEWEST_FRAMES, affordable))
+        return kernel_type(self.task.decoder).batch_sizes(self.task.code)
 
     def working_bytes(self, keep: int) -> int:
-        code = self.task.code
+        code, decoder = self.task.code, self.task.decoder
         kept = _KEPT_BYTES * min(keep, self.batch_frames(FULL_SIZE)) * code.n * code.q
-        return workspace_bytes(code, self.task.decoder.schedule == "flooding") + _EDGE_BYTES * code.edges + kept
+        return kernel_type(decoder).working_bytes(code, decoder) + _EDGE_BYTES * code.edges + kept
 
     def warm_ups(self) -> list[WarmUp]:
-        return [WarmUp(_compile, (self.task.code.q,))]
+        return [WarmUp(_compile, (self.task.code.q, self.task.decoder))]
 
     def start(self, keeping: bool) -> RunBatch:
         task = self.task
-        assert isinstance(task.decoder, BeliefPropagation)
-        decoder = BeliefDecoder(task.code, task.decoder)
+        kernel = kernel_type(task.decoder)(task.code, task.decoder)
         full_batch = self.batch_frames(FULL_SIZE)
-        allowance = max(_PASSES_A_FRAME * full_batch, _FEWEST_FULL_FRAMES * task.decoder.iterations)
+        allowance = max(_PASSES_A_FRAME * full_batch, _FEWEST_FULL_FRAMES * (task.decoder.iterations or 0))
 
         def run(frames: int, key: str, keep: int, stop: np.ndarray) -> Tally:
-            out = decoder.simulate(task.channel, task.eps, frames, key, allowance, stop)
+            out = kernel.simulate(task.channel, task.eps, frames, key, allowance, stop)
             has_failed = out.nonzero > 0
             kept = [] if stop[0] else np.flatnonzero(has_failed)[:keep].tolist()
             return Tally(
@@ -76,23 +71,21 @@ class BeliefEngine(Engine):
                 iterations=histogram(out.passes),
                 failed_iterations=histogram(out.passes[has_failed]),
                 undetected=int(np.count_nonzero(has_failed & out.has_ended)),
-                failures=self._failures(decoder, key, kept, stop) if kept else (),
+                failures=self._failures(kernel, key, kept, stop) if kept else (),
             )
 
         return run
 
-    def _failures(
-        self, decoder: BeliefDecoder, key: str, frames: list[int], stop: np.ndarray
-    ) -> tuple[np.ndarray, ...]:
+    def _failures(self, kernel: SoftKernel, key: str, frames: list[int], stop: np.ndarray) -> tuple[np.ndarray, ...]:
         """The kernel keeps nothing, so these few frames are drawn and decoded again."""
         code, channel = self.task.code, self.task.channel
-        drawn = (drawn_frame(code, channel, self.task.eps, key, frame) for frame in frames)
-        levels, reads, weights, numbers = map(np.array, zip(*drawn, strict=True))
+        drawn = (kernel.drawn_frame(channel, self.task.eps, key, frame) for frame in frames)
+        levels, reads, likelihoods, numbers = map(np.array, zip(*drawn, strict=True))
         rows = np.arange(levels.size).reshape(levels.shape)
-        beliefs = decoder.decode(weights.reshape(-1, code.q), rows, stop).beliefs
+        out = kernel.decode(likelihoods.reshape(-1, code.q), weight_of_unseen(channel), rows, stop, with_beliefs=True)
         if stop[0]:
             return ()
-        parts = [reads, likeliest(beliefs)]
+        parts = [reads, likeliest(out.beliefs)]
         if not channel._treats_levels_alike:
             parts.append(levels[..., None] == np.arange(code.q))
         packed = np.packbits(np.stack(parts, axis=1), axis=-1, bitorder="little")
@@ -104,7 +97,6 @@ class BeliefEngine(Engine):
 
 
 @functools.cache
-def _compile(q: int) -> None:
-    code, channel = Code.from_matrix([[1, 1]], q), QPEC(q, q)
-    BeliefDecoder(code, BeliefPropagation()).simulate(channel, 0.5, frames=1, key=0)
-    drawn_frame(code, channel, 0.5, key=0, frame=0)
+def _compile(q: int, decoder: Decoder) -> None:
+    kernel = kernel_type(decoder)(Code.from_matrix([[1, 1]], q), decoder)
+    kernel.simulate(QPEC(q, q), 0.5, frames=1, key=0, allowance=1, stop=np.zeros(1, np.uint8))

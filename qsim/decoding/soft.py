@@ -1,14 +1,13 @@
-"""Belief propagation on received words."""
+"""A soft decoder on received words."""
 
 import numpy as np
 
-from qsim.decoders.belief_propagation import BeliefPropagation
+from qsim.decoders.base import Decoder
 from qsim.decoding.likelihoods import impossible_words, likelihoods_in, with_defaults
 from qsim.decoding.sets import decode_sets
 from qsim.decoding.words import Decoded, Received
-from qsim.kernels.beliefs.decoder import BeliefDecoder
-from qsim.kernels.beliefs.passes import workspace_bytes
-from qsim.model.channel.weights import likeliest, weight_of_unseen, weights_of
+from qsim.kernels.soft import kernel_type
+from qsim.model.channel.weights import likeliest, weight_of_unseen
 from qsim.model.code import Code
 from qsim.support.machine import thread_count
 
@@ -16,7 +15,7 @@ _BLOCK_VALUES = 2**22  # of the words that are decoded in one call, so that Ctrl
 _FEWEST_WORDS = 16  # in a block, to fill the lanes
 
 
-def decode_by_beliefs(code: Code, received: Received, settings: BeliefPropagation) -> Decoded:
+def decode_softly(code: Code, received: Received, settings: Decoder) -> Decoded:
     """Of a word that does not end at a codeword, it gives only what is certain."""
     words, channel, eps = with_defaults(code, received)
     beliefs, passes, has_ended = _beliefs_of_words(code, words, settings, weight_of_unseen(channel))
@@ -37,11 +36,13 @@ def decode_by_beliefs(code: Code, received: Received, settings: BeliefPropagatio
 
 
 def _beliefs_of_words(
-    code: Code, words: Received, settings: BeliefPropagation, unseen: float
+    code: Code, words: Received, settings: Decoder, unseen: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The final beliefs [..., symbol, value]; and for each word its passes, and whether it ended at a codeword."""
-    thread_count(1, workspace_bytes(code, settings.schedule == "flooding"))  # refuses what does not fit in memory
-    decoder = BeliefDecoder(code, settings)
+    kind = kernel_type(settings)
+    kind.check_field(code.q)
+    thread_count(1, kind.working_bytes(code, settings))  # refuses what does not fit in memory
+    kernel = kind(code, settings)
     shape = words.reads.shape[: -2 if words.are_sets else -1]
     count = int(np.prod(shape))
     beliefs = np.empty((count, code.n, code.q), np.float32)
@@ -50,7 +51,7 @@ def _beliefs_of_words(
     for start in range(0, count, step):
         here = slice(start, start + step)
         likelihoods, rows = likelihoods_in(code, words, here)
-        out = decoder.decode(weights_of(likelihoods, unseen), rows)
+        out = kernel.decode(likelihoods, unseen, rows, np.zeros(1, np.uint8), with_beliefs=True)
         beliefs[here] = out.beliefs / out.beliefs.sum(axis=-1, keepdims=True)
         passes[here], has_ended[here] = out.passes, out.has_ended
     return beliefs.reshape(*shape, code.n, code.q), passes.reshape(shape), has_ended.reshape(shape)
