@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from qsim.model.channel import MultibitChannel as MultibitChannel
     from qsim.model.channel import SetChannel as SetChannel
     from qsim.model.channel import WindowChannel as WindowChannel
+    from qsim.model.channel.mapped import MappedChannel as MappedChannel
     from qsim.model.code import Code as Code
     from qsim.model.ensemble import Ensemble as Ensemble
     from qsim.model.field import Field as Field

@@ -189,6 +189,10 @@ class CellChannel(NumberedChannel):
         return self if self.assume is None else CellChannel(self.levels, self.thresholds)
 
     @property
+    def _hard(self) -> CellChannel:
+        return CellChannel(self.levels, self.q - 1, assume=self.assume)
+
+    @property
     def _axis(self) -> CellChannel:
         return CellChannel(self.levels)
 

@@ -9,12 +9,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qsim.cells.distributions import Distributions, Sample
 from qsim.cells.levels import Cell, cell_of
 from qsim.cells.placing import checked_count, placed_thresholds
 from qsim.cells.zones import are_likeliest, best_thresholds, equivocation, zone_probabilities, zones_of
+from qsim.decoders.min_sum import MinSum
 from qsim.model.channel.likelihoods import share_missed
+from qsim.model.channel.mapped import bits_of_levels, table_of_bits
 from qsim.model.field import prime_power
 from qsim.reads.column_choice import ColumnChoice, chosen_columns
 from qsim.reads.measured import MeasuredChannel
@@ -73,6 +76,29 @@ class CellRead:
     def channel(self) -> MeasuredChannel:
         """The channel of this read. The number of levels must be a prime power, and some reads must not be clean."""
         return MeasuredChannel(len(self.levels), self.table)
+
+    def min_sum_values(
+        self, mapping: str = "gray", *, precision: int | None = None, step: float | None = None
+    ) -> NDArray[np.int8]:
+        """Give the table that a controller needs: the value that min-sum starts from, for each zone and page.
+
+        Parameters
+        ----------
+        mapping : {"gray", "natural"}, default "gray"
+            As for `MappedChannel`.
+        precision : int, optional
+        step : float, optional
+            Those of min-sum, as for `run_sweep`.
+
+        Returns
+        -------
+        ndarray of int
+            Indexed [zone, page], from the lowest zone. A positive value speaks for the bit 0.
+        """
+        decoder = MinSum.checked(**({} if precision is None else {"precision": precision}), step=step)
+        table = zone_probabilities(self._cell.distributions, np.array(self.thresholds))
+        bits = bits_of_levels(len(self.levels), mapping)[:, self._cell.rising]
+        return decoder.values_of(table_of_bits(table, bits)).T
 
 
 def choose_reads(

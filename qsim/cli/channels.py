@@ -40,7 +40,7 @@ def foreign_flags(kind: str) -> list[str]:
 
 
 def has_channel(arguments: Namespace) -> bool:
-    return bool(given(arguments, "channel", *CHANNEL_FLAGS))
+    return bool(given(arguments, "channel", "mapping", "page", *CHANNEL_FLAGS))
 
 
 def default_q(arguments: Namespace) -> int:
@@ -51,6 +51,18 @@ def default_q(arguments: Namespace) -> int:
 
 def channels_of(arguments: Namespace, sizes: Iterable[int | None], every_size: bool = False) -> list[qsim.Channel]:
     """For each of the field sizes; None stands for the default one. With `every_size`, --M may be left out."""
+    if arguments.mapping is None:
+        if arguments.page is not None:
+            raise InputError("--page chooses a bit of --mapping gray or natural; add that")
+        return _channels_of_levels(arguments, sizes, every_size)
+    levels = arguments.q if isinstance(arguments.q, list) else [arguments.q]
+    if levels == [2] and (arguments.cell or arguments.reads):
+        levels = [None]  # the code's field was meant
+    channels = _channels_of_levels(arguments, levels, every_size)
+    return [qsim.MappedChannel(each, arguments.mapping, arguments.page) for each in channels]
+
+
+def _channels_of_levels(arguments: Namespace, sizes: Iterable[int | None], every_size: bool) -> list[qsim.Channel]:
     kind = named_kind(arguments) or "qpec"
     fields = list(dict.fromkeys(qsim.Field(default_q(arguments) if q is None else q).q for q in sizes))
     options = given(arguments, "misses")
@@ -102,6 +114,7 @@ def _cells(arguments: Namespace, fields: list[int]) -> list[qsim.Channel]:
     if others := [q for q in fields if q != cell.q]:
         raise InputError(
             f"{arguments.cell} has {cell.q} levels, and the code is over GF({others[0]}); use --q {cell.q}"
+            + ", or keep the code binary with --mapping gray" * (others[0] == 2)
         )
     if arguments.assume_where and not arguments.assume:
         raise InputError("--assume-where chooses the rows of --assume FILE; add that")

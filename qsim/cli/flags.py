@@ -1,11 +1,11 @@
 """The flags that several commands share."""
 
 from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from qsim.cli import values
-from qsim.decoders.base import SCHEDULES
+from qsim.decoders.base import SCHEDULES, Flag
 from qsim.decoders.table import DECODERS, USUAL, USUAL_SOFT, decoders_with, flags_of
 
 MODEL_HELP = "exact (default up to q = 16), sampled (default above), enumerated, balls, union, min or max"
@@ -158,7 +158,13 @@ def add_channel(parser: ArgumentParser) -> Any:
         metavar="COLUMN=VALUE",
         help="its rows (default: --where)",
     )
+    add_mapping(group, "put a binary code on the bits of the levels; --q is then the number of levels")
     return group
+
+
+def add_mapping(group: Any, purpose: str) -> None:
+    group.add_argument("--mapping", choices=("gray", "natural"), help=purpose)
+    group.add_argument("--page", type=values.whole, metavar="K", help="of --mapping: only this bit, counted from 0")
 
 
 def add_columns(group: Any) -> None:
@@ -186,9 +192,13 @@ def add_decoder(parser: ArgumentParser, part: str = "engine") -> Any:
     # Every name is taken, so that a command can say why it refuses one.
     names = "{" + ",".join(each.name for each in decoders) + "}"
     group.add_argument("--decoder", choices=tuple(DECODERS), metavar=names, help=f"{listed} (default: {default})")
-    for flag in flags_of(decoders):
-        group.add_argument(f"--{flag.name}", type=getattr(values, flag.reader), metavar=flag.metavar, help=flag.help)
+    add_settings(group, flags_of(decoders))
     return group
+
+
+def add_settings(group: Any, settings: Iterable[Flag]) -> None:
+    for flag in settings:
+        group.add_argument(f"--{flag.name}", type=getattr(values, flag.reader), metavar=flag.metavar, help=flag.help)
 
 
 def decoder_settings(arguments: Namespace, *names: str) -> dict[str, Any]:
@@ -201,7 +211,7 @@ def add_schedule(group: Any) -> None:
         "--iterations",
         type=values.whole,
         metavar="N",
-        help="stop after N (default: at the fixed point; for bp, 50 passes)",
+        help="stop after N (default: at the fixed point; for a soft decoder, 50 passes)",
     )
     group.add_argument("--schedule", choices=SCHEDULES, help="default: auto, the fastest; flooding with --iterations")
 

@@ -92,7 +92,11 @@ def with_puncturing(code: qsim.Code, arguments: Namespace) -> qsim.Code:
 
 def read(path: str, arguments: Namespace, q: int | None) -> qsim.Code:
     options = given(arguments, "poly", "labels", "lift", "read_as", "array", "label_shares")
-    code = with_puncturing(qsim.read_code(path, q=q, seed=arguments.code_seed or 0, **options), arguments)
+    is_mapped = getattr(arguments, "mapping", None)  # then --q is of the levels
+    code = qsim.read_code(path, q=None if is_mapped else q, seed=arguments.code_seed or 0, **options)
+    if is_mapped and code.q != 2:
+        raise InputError(f"--mapping is for a binary code, and {code.name} is over GF({code.q}); leave it out")
+    code = with_puncturing(code, arguments)
     if arguments.puncture:
         log.info(f"{code.name}: with --puncture, {len(code.punctured):,} symbols are punctured")
     return code
@@ -101,7 +105,8 @@ def read(path: str, arguments: Namespace, q: int | None) -> qsim.Code:
 def code_files(arguments: Namespace) -> list[qsim.Code]:
     """Those of --code, in each field of --q."""
     if arguments.code:
-        return [read(path, arguments, q) for path in arguments.code for q in arguments.q or [None]]
+        fields = [None] if getattr(arguments, "mapping", None) else arguments.q or [None]
+        return [read(path, arguments, q) for path in arguments.code for q in fields]
     if stray := first_given(arguments, "lift", "read_as", "array"):
         raise InputError(f"{stray} says how to read --code FILE; for an ensemble's length, use --n")
     return []
@@ -137,7 +142,7 @@ def _drawn(ensemble: AnyEnsemble, graphs: int, arguments: Namespace) -> list[qsi
     options = given(arguments, "poly", "method")
     return [
         with_puncturing(qsim.make_code(ensemble, n, q, seed=seed, **options), arguments)
-        for q in arguments.q or [default_q(arguments)]
+        for q in ([2] if arguments.mapping else arguments.q or [default_q(arguments)])
         for n in arguments.n
         for seed in range(first_seed, first_seed + graphs)
     ]

@@ -4,6 +4,8 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
 
+from qsim.support.errors import InputError
+
 SCHEDULES = ("auto", "layered", "flooding")
 
 
@@ -37,6 +39,7 @@ class Decoder:
     parts: ClassVar[Parts]
     flags: ClassVar[tuple[Flag, ...]] = ()
     is_soft: ClassVar[bool] = False  # whether it weighs the values, so that it can correct a miss and can err
+    is_binary: ClassVar[bool] = False  # whether it takes only GF(2)
     own_counts: ClassVar[tuple[str, ...]] = ()  # the keys of a report that are 0 under most decoders
     why_undecided: ClassVar[str | None] = None  # if it can give up on a word that it could decode
 
@@ -47,6 +50,13 @@ class Decoder:
     def checked(cls, **given: Any) -> Self:
         """From the settings that a caller gave. The schedule and the limit on iterations are checked already."""
         return cls(**given)
+
+    def check_field(self, q: int) -> None:
+        if self.is_binary and q != 2:
+            raise InputError(
+                f"{self.title} decodes only binary codes, and not GF({q}). Use --decoder bp; or put a binary code on "
+                "the same levels, with --mapping gray"
+            )
 
     @property
     def settings(self) -> dict[str, Any]:

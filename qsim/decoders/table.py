@@ -8,13 +8,16 @@ from typing import TYPE_CHECKING, Any
 from qsim.decoders.base import SCHEDULES, Decoder, Flag
 from qsim.decoders.belief_propagation import BeliefPropagation
 from qsim.decoders.maximum_likelihood import MaximumLikelihood
+from qsim.decoders.min_sum import MinSum
 from qsim.decoders.set_passing import SetPassing
 from qsim.support.errors import InputError, log, one_of, whole_number
 
 if TYPE_CHECKING:
     from qsim.model.channel import Channel
 
-DECODERS: dict[str, type[Decoder]] = {each.name: each for each in (SetPassing, MaximumLikelihood, BeliefPropagation)}
+DECODERS: dict[str, type[Decoder]] = {
+    each.name: each for each in (SetPassing, MaximumLikelihood, BeliefPropagation, MinSum)
+}
 USUAL, USUAL_SOFT = SetPassing.name, BeliefPropagation.name
 
 # For each part that a decoder may lack, the work that needs it
@@ -63,7 +66,10 @@ def checked_decoder(
             notice = f"a limit on iterations turns {kind.title} to flooding; name the layered schedule to keep that"
             log.info(notice, extra={"once": True})
         given.setdefault("schedule", "flooding")  # since iterations are counted so
-    return kind.checked(**given)
+    decoder = kind.checked(**given)
+    if channel is not None:
+        decoder.check_field(channel.q)
+    return decoder
 
 
 def _refuse_foreign(kind: type[Decoder], given: dict[str, Any]) -> None:

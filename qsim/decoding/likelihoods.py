@@ -12,13 +12,14 @@ from qsim.support.errors import InputError, log
 
 _ANY_EPS = 0.5  # where reads never miss, eps does not change how the candidates of a read compare
 _UNREAD = -1
+_LARGEST_LLR = 700  # whose ratio is still a float
 
 
 def with_defaults(code: Code, received: Received) -> tuple[Received, Channel, float]:
     """The checked words, with the channel and the eps that the decoder believes. Measured values become reads."""
     channel = received.channel or QPEC(code.q, code.q)
     eps = channel._own_eps if received.eps is None else received.eps
-    if eps is None and channel.misses:
+    if eps is None and channel.misses and received.input != "llr":
         raise InputError("with misses, how far a read can be trusted depends on eps; give that too")
     eps = _ANY_EPS if eps is None else eps
     reads = received.reads
@@ -26,7 +27,7 @@ def with_defaults(code: Code, received: Received) -> tuple[Received, Channel, fl
         reads = _checked_sets(code, reads)
     elif received.input == "values":
         reads = np.where(np.isnan(reads), _UNREAD, channel._reads_of_values(reads, eps))
-    else:
+    elif received.input == "reads":
         count = len(reads_at(channel, eps).believed)
         if reads.dtype.kind == "f" or (reads.size and not _UNREAD <= reads.min() <= reads.max() < count):
             raise InputError(
@@ -51,6 +52,9 @@ def likelihoods_in(code: Code, words: Received, chosen: slice) -> tuple[np.ndarr
     if words.are_sets:
         kinds, rows = _distinct(words.reads.reshape(-1, code.n, code.q)[chosen].reshape(-1, code.q))
         likelihoods = likelihoods_of_reads(words.channel, words.eps, kinds)
+    elif words.input == "llr":
+        ratios, rows = np.unique(np.nan_to_num(words.reads.reshape(-1, code.n)[chosen].ravel()), return_inverse=True)
+        likelihoods = np.exp(-np.outer(ratios, [-1.0, 1.0]).clip(0, _LARGEST_LLR))
     else:
         likelihoods = np.vstack([reads_at(words.channel, words.eps).believed, np.ones(code.q)])
         rows = words.reads.reshape(-1, code.n)[chosen].ravel().astype(np.int64) % len(likelihoods)  # unread is last

@@ -40,7 +40,6 @@ def _beliefs_of_words(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The final beliefs [..., symbol, value]; and for each word its passes, and whether it ended at a codeword."""
     kind = kernel_type(settings)
-    kind.check_field(code.q)
     thread_count(1, kind.working_bytes(code, settings))  # refuses what does not fit in memory
     kernel = kind(code, settings)
     shape = words.reads.shape[: -2 if words.are_sets else -1]

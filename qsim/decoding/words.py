@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from qsim.decoders.table import checked_decoder, part
+from qsim.decoders.base import Decoder
+from qsim.decoders.table import USUAL_SOFT, checked_decoder, part
 from qsim.model.channel import Channel
 from qsim.model.channel.base import fitted
 from qsim.model.channel.weights import descrambled
 from qsim.model.code import Code
 from qsim.support.errors import InputError, one_of
 
-INPUTS = ("reads", "values")
+INPUTS = ("reads", "values", "llr")
 EMPTY_SET = "a received set is empty; every symbol needs at least one candidate"
 
 
@@ -57,7 +58,8 @@ class Decoded:
         several codewords fit; or if "bp" did not end at a codeword. On a channel with misses nothing of such a word is
         certain, so its `sets` are the whole field.
     beliefs : ndarray of float or None
-        From "bp": `beliefs[..., symbol, x]` is the probability of x when decoding stopped.
+        From a soft decoder: `beliefs[..., symbol, x]` is the probability of x when decoding stopped. Under "min-sum",
+        their log-ratio is the symbol's total times the step.
 
     Examples
     --------
@@ -96,7 +98,7 @@ def decode(
     input: str = "reads",
     **settings: float | None,
 ) -> Decoded:
-    """Decode received words. Only belief propagation can output a wrong symbol, and then as part of a codeword.
+    """Decode received words. Only a soft decoder can output a wrong symbol, and then as part of a codeword.
 
     Parameters
     ----------
@@ -109,8 +111,9 @@ def decode(
         Stop after so many. By default, go on until nothing changes; or with "bp", for up to 50 passes.
     schedule : {"layered", "flooding"}, optional
         By default flooding with `iterations`, and otherwise layered.
-    decoder : {"sets", "ml", "bp"}, optional
+    decoder : {"sets", "ml", "bp", "min-sum"}, optional
         "sets" is set passing, and the default. "bp" is belief propagation, and the default if `channel` has misses.
+        "min-sum" is the other soft decoder, for binary codes.
         "ml" goes on where set passing stalls. It leaves each symbol the values that it has in the codewords that fit,
         or more of them if its search does not end.
     channel : Channel, optional
@@ -120,8 +123,9 @@ def decode(
         Of that channel. It is needed if the channel has misses, unless it is a measured one.
     scrambler : array_like of int, optional
         The symbols that were added to the words before they were stored, as in `Channel.transmit`.
-    input : {"reads", "values"}, default "reads"
-        With "values", `received[..., symbol]` is the measured value of a cell of a `CellChannel`, or NaN for none.
+    input : {"reads", "values", "llr"}, default "reads"
+        With "values", `received[..., symbol]` is the measured value of a cell of a `CellChannel`, or NaN for none. With
+        "llr", it is a bit's ln(P(read | 0) / P(read | 1)), and no channel is needed.
     **settings : float
         The decoder's own, as for `run_sweep`.
 
@@ -140,7 +144,10 @@ def decode(
     >>> qsim.decode(repetition, [[0, 1], [1, 0], [0, 1]], channel=noisy, eps=0.1).symbols.tolist()
     [1, 1, 1]
     """
-    chosen = checked_decoder(decoder, channel, 0, iterations=iterations, schedule=schedule, **settings)
+    chosen = decoder_of_words(decoder, channel, input, iterations=iterations, schedule=schedule, **settings)
+    chosen.check_field(code.q)
+    if input == "llr" and code.q != 2:
+        raise InputError(f"log-likelihood ratios are of bits, and this code is over GF({code.q})")
     if channel is not None and channel.q != code.q:
         raise InputError(f"the channel is over GF({channel.q}), and the code over GF({code.q}); give the same q")
     words = Received(np.asarray(received), None, channel, eps, one_of("the input", input, INPUTS))
@@ -155,6 +162,10 @@ def decode(
         words = words._replace(scrambler=fitted(scrambler, shape[:-1] if words.are_sets else shape, code.q))
     decoded: Decoded = part(chosen, "words")(code, words, chosen)
     return decoded
+
+
+def decoder_of_words(name: str | None, channel: Channel | None, input: str | None, **settings: Any) -> Decoder:
+    return checked_decoder(name or (USUAL_SOFT if input == "llr" else None), channel, 0, **settings)
 
 
 def not_sets(code: Code, sets: np.ndarray) -> InputError:

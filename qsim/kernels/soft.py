@@ -10,6 +10,13 @@ from qsim.decoders.table import part
 from qsim.model.channel import Channel
 from qsim.model.code import Code
 
+NOT_GIVEN = np.zeros((0, 0), np.int32)  # in place of the rows of given words
+
+
+class Limits(NamedTuple):
+    passes: int  # of one frame
+    allowance: int  # of all frames together: once they have had so many passes, no further one begins
+
 
 class Results(NamedTuple):
     """Each array's first axis is the frames. The last two may be empty."""
@@ -46,10 +53,6 @@ class SoftKernel(ABC):
         self._code = code
         self._settings = settings
 
-    @staticmethod  # noqa: B027 (a kernel may take every code)
-    def check_field(q: int) -> None:
-        """Refuses a field that it cannot decode."""
-
     @staticmethod
     @abstractmethod
     def working_bytes(code: Code, settings: Any) -> int: ...
@@ -58,6 +61,11 @@ class SoftKernel(ABC):
     @abstractmethod
     def batch_sizes(code: Code) -> tuple[int, int]:
         """The frames of a sweep's first batch, and of its largest."""
+
+    @staticmethod
+    def stand_in(code: Code, settings: Any) -> tuple[Code, Any]:
+        """A tiny code, with settings under which it runs the same compiled kernel."""
+        return Code.from_matrix([[1, 1]], code.q), settings
 
     @abstractmethod
     def simulate(

@@ -100,9 +100,9 @@ class FloorRecord:
     def seconds(self) -> float:
         """Of all its jobs."""
         counting = sum(count.tally.seconds for count in self.counts.values())
-        return (
-            counting + self.search_seconds + sum(run.seconds for run in (*self.runs.values(), *self.batches.values()))
-        )
+        splitting = sum(run.seconds for run in self.runs.values())
+        sampling = sum(batch.seconds for batch in self.batches.values())
+        return counting + self.search_seconds + splitting + sampling
 
     def joined(self, other: "FloorRecord") -> tuple["FloorRecord", int]:
         """With another state of the same run, and the frames that both hold. It does not matter which is which.

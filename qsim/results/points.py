@@ -52,7 +52,7 @@ class Point:
     inexact : int
         The frame errors whose unresolved symbols may be overcounted, since that search did not list every codeword.
         The undecided ones are among them.
-    decoder : {"sets", "ml", "bp"}
+    decoder : {"sets", "ml", "bp", "min-sum"}
     undetected : int
         The frame errors in which belief propagation ended at a wrong codeword.
     settings : dict

@@ -78,7 +78,7 @@ def run_sweep(
         A Dask client, or a scheduler's address, to run the batches on.
     progress : bool, default False
         Whether to show progress on standard error.
-    decoder : {"sets", "ml", "bp"}, optional
+    decoder : {"sets", "ml", "bp", "min-sum"}, optional
         "sets" is set passing, and the default. "ml" goes on where that stalls, and decodes a frame if just one codeword
         fits its sets. "bp" is belief propagation on probabilities, and the default if a channel has misses.
     **settings : float

@@ -45,7 +45,7 @@ class Speed:
     code : Code
     channel : Channel
     eps : float
-    kernel : {"sliced", "mask", "float"}
+    kernel : {"sliced", "mask", "float", "integer"}
     threads : int
     frames_per_second, symbols_per_second : float
         Of all threads together.
@@ -55,7 +55,7 @@ class Speed:
         What the kernels were compiled for.
     vector_bits : int
         The width of its vectors.
-    decoder : {"sets", "ml", "bp"}
+    decoder : {"sets", "ml", "bp", "min-sum"}
 
     Examples
     --------
@@ -97,13 +97,13 @@ def bench(
     channel : Channel
     eps : float
         The erasure probability.
-    kernel : {"sliced", "mask", "float"}, optional
+    kernel : {"sliced", "mask", "float", "integer"}, optional
         By default, the one that a sweep would use.
     threads : int or None, default 1
         None stands for the usable cores.
     seconds : float, default 1
         About so long is measured, after compiling.
-    decoder : {"sets", "ml", "bp"}, optional
+    decoder : {"sets", "ml", "bp", "min-sum"}, optional
         By default "sets", or "bp" on a channel with misses.
     **settings : float or str
         The decoder's, as for `run_sweep`.
@@ -158,9 +158,11 @@ def _timed(record: Record, threads: int) -> tuple[Tally, float]:
     return store.records[record.key].tally, clock.now() - started
 
 
-def standard_workloads(fields: list[int] | None) -> Iterator[tuple[Code, Channel, float]]:
-    """All of them, or those of the given fields. A field that has none gets a (3,6) code with M = q / 2."""
-    for q in fields or dict.fromkeys(workload[3] for workload in _WORKLOADS):
+def standard_workloads(
+    fields: list[int] | None, decoder: Decoder = SET_PASSING
+) -> Iterator[tuple[Code, Channel, float]]:
+    """All that the decoder takes, or those of the given fields. A field without one gets (3,6) with M = q / 2."""
+    for q in fields or ([2] if decoder.is_binary else dict.fromkeys(workload[3] for workload in _WORKLOADS)):
         listed = [workload for workload in _WORKLOADS if workload[3] == q]
         for dv, dc, n, _, size, eps in listed or [(3, 6, 1024, q, max(2, q // 2), 0.0)]:
             code, channel = draw_code(Ensemble.regular(dv, dc), n, Field(q), seed=0), QPEC(q, size)

@@ -36,7 +36,7 @@ from qsim.validation.sizes import FALSE_ALARM, graph_seed
 
 DEFAULT_LENGTHS = (3700, 11_100, 33_300)
 _GRAPHS = 6  # of each length; their scatter gives the interval
-_FRAMES = {"sliced": 512, "mask": 100, "float": 64}  # for one fraction: a first batch of either kernel, or a few
+_FRAMES = {"sliced": 512, "mask": 100, "float": 64, "integer": 128}  # for one fraction: a kernel's first few batches
 _FIRST_WIDTH = 0.6  # a guess at the waterfall's width, times sqrt(n)
 _BISECTED = 0.1  # of the spread of a frame's erasures: close enough to the centre to begin
 _ATTEMPTS = 12  # at a pair of points on the two slopes
@@ -110,7 +110,7 @@ def simulate_threshold(
         Of the codes and the frames.
     threads : int, optional
         By default, the usable cores.
-    decoder : {"sets", "bp"}, optional
+    decoder : {"sets", "bp", "min-sum"}, optional
         By default set passing, or belief propagation on a channel with misses.
     **settings : float
         The decoder's own, as for `run_sweep`.

@@ -113,7 +113,7 @@ def validate(
         By default, the usable cores.
     output : path, optional
         A results file to add the data to.
-    decoder : {"sets", "bp"}, optional
+    decoder : {"sets", "bp", "min-sum"}, optional
         By default set passing, or belief propagation on a channel with misses. For that, `n` is 30,000 by default.
     **settings : float
         The decoder's own, as for `run_sweep`.

@@ -9,14 +9,14 @@ from typing import Any
 
 import qsim
 from qsim.cli import flags, selection, values
-from qsim.cli.channels import channels_of
+from qsim.cli.channels import CHANNEL_FLAGS, channels_of
 from qsim.cli.output import print_rows
 from qsim.decoders.base import Decoder
 from qsim.decoders.table import checked_decoder
 from qsim.support.errors import InputError
 
 _OF_DRAWING = ("n", "graphs", "method", "poly", "coupled", "puncture")
-_OF_CHANNELS = ("channel", "M", "sizes", "bits", "reads", "stored", "misses", "eps", "cell", "thresholds", "assume")
+_OF_CHANNELS = ("channel", *CHANNEL_FLAGS, "mapping", "page", "eps")
 
 
 def add_parser(commands: Any) -> None:
@@ -26,7 +26,9 @@ def add_parser(commands: Any) -> None:
     group = flags.add_channel(parser)
     group.add_argument("--eps", type=values.probabilities, metavar="LIST", help="default: 0.9 of the threshold")
     flags.add_decoder(parser).add_argument(
-        "--kernel", choices=("sliced", "mask", "float", "both"), help="default: the one that a sweep would use"
+        "--kernel",
+        choices=("sliced", "mask", "float", "integer", "both"),
+        help="default: the one that a sweep would use",
     )
     parser.add_argument("--threads", type=values.wholes, metavar="T,...", help="default: 1, and the usable cores")
     parser.add_argument("--seconds", type=values.duration, metavar="S", help="for each row (default 1)")
@@ -73,7 +75,8 @@ def _workloads(arguments: Namespace) -> Iterable[tuple[qsim.Code, qsim.Channel, 
     if not flags.given(arguments, "code", "ensemble", "lam", "rho", "protograph"):
         if stray := flags.first_given(arguments, *_OF_DRAWING, *_OF_CHANNELS):
             raise InputError(f"{stray} needs a code: --code FILE, or an ensemble with --n")
-        return standard_workloads(arguments.q)
+        decoder = checked_decoder(arguments.decoder, None, **flags.decoder_settings(arguments))
+        return standard_workloads(arguments.q, decoder)
     codes = selection.codes(arguments)
     channels = channels_of(arguments, (code.q for code in codes))
     pairs = [(code, channel) for code in codes for channel in channels if channel.q == code.q]

@@ -13,7 +13,6 @@ from qsim.cli import flags, selection, values
 from qsim.cli.channels import channels_of, has_channel
 from qsim.cli.output import print_rows
 from qsim.decoders.base import Decoder
-from qsim.decoders.table import checked_decoder
 from qsim.support.errors import log
 from qsim.support.waiting import waiting_for
 
@@ -33,22 +32,27 @@ def add_parser(commands: Any) -> None:
     flags.add_label_shares(group)
     flags.add_puncture(group)
     group = flags.add_channel(parser)
-    group.description = "for belief propagation: what the words were read through"
+    group.description = "for a soft decoder: what the words were read through"
     group.add_argument("--eps", type=values.fraction, help="needed with --misses (default: a measured channel's own)")
-    parser.add_argument("--input", choices=("reads", "values"), help="values: each cell's measured one, for --cell")
+    parser.add_argument(
+        "--input",
+        choices=("reads", "values", "llr"),
+        help="values: each cell's measured one, for --cell; llr: each bit's ln(P(read | 0) / P(read | 1))",
+    )
     flags.add_schedule(flags.add_decoder(parser, "words"))
     flags.add_format(parser)
 
 
 def run(arguments: Namespace) -> int:
+    from qsim.decoding.words import decoder_of_words
     from qsim.formats.text.words import parse_words
     from qsim.support.files import decode_text, naming, read_bytes, read_stream
 
     code = selection.read(arguments.code, arguments, arguments.q)
     channel = selection.only(channels_of(arguments, [code.q]), "M") if has_channel(arguments) else None
-    decoder = checked_decoder(
-        arguments.decoder, channel, 0, **flags.decoder_settings(arguments, "iterations", "schedule")
-    )
+    settings = flags.decoder_settings(arguments, "iterations", "schedule")
+    decoder = decoder_of_words(arguments.decoder, channel, arguments.input, **settings)
+    decoder.check_field(code.q)
     notation = _notation(code, channel, arguments)
     piped = arguments.words == "-"
     with naming("standard input" if piped else arguments.words):
@@ -89,14 +93,17 @@ def decoded_rows(
     from qsim.formats.text.words import format_word
 
     options |= {"decoder": decoder.name, "channel": channel, **decoder.settings}
+    can_fail = options.get("input") == "llr" or bool(channel and (channel.misses or not channel._has_candidates))
     words = iter(words)
     while some := list(itertools.islice(words, _WORDS_AT_ONCE)):
         reads = [word for word, _ in some]
         scrambler = [np.zeros(code.n, int) if added is None else added for _, added in some]
         found = qsim.decode(code, reads, scrambler=np.array(scrambler), **options)
-        for sets, is_consistent, is_undecided in zip(found.sets, found.consistent, found.undecided, strict=True):
+        for k, sets in enumerate(found.sets):
             row: dict[str, Any] = {"word": "inconsistent", "consistent": False, "unresolved": None}
-            if is_consistent:
-                word = "failed" if is_undecided and channel and channel.misses and sets.all() else format_word(sets)
+            if found.consistent[k]:
+                word = "failed" if found.undecided[k] and can_fail and sets.all() else format_word(sets)
                 row = {"word": word, "consistent": True, "unresolved": int((sets.sum(axis=1) > 1).sum())}
-            yield row | {"undecided": bool(is_undecided)} if decoder.is_soft or decoder.why_undecided else row
+            if decoder.is_soft or decoder.why_undecided:
+                row["undecided"] = bool(found.undecided[k])
+            yield row | {"iterations": int(found.iterations[k])} if decoder.is_soft else row

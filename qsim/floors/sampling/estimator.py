@@ -38,7 +38,8 @@ class SamplingEstimator(Estimator):
 
     def warm_ups(self) -> list[Callable[[], object]]:
         code, channel, decoder = self.record.curve
-        return [WarmUp(_warm_up, (code.q, decoder, not channel.misses, is_short_enough(code)))]
+        stand_in = kernel_type(decoder).stand_in(code, decoder)
+        return [WarmUp(_warm_up, (*stand_in, not channel.misses, is_short_enough(code)))]
 
     @property
     def is_explored(self) -> bool:
@@ -58,9 +59,9 @@ class SamplingEstimator(Estimator):
 
 
 @functools.cache
-def _warm_up(q: int, decoder: Decoder, has_ties: bool, is_short: bool) -> None:
-    """Compiles or loads all that the jobs use, by running each on a code of two symbols."""
-    code, channel, stop = Code.from_matrix([[1, 1]], q), QPEC(q, q), np.zeros(1, np.uint8)
+def _warm_up(code: Code, decoder: Decoder, has_ties: bool, is_short: bool) -> None:
+    """Compiles or loads all that the jobs use, by running each on a tiny code."""
+    q, channel, stop = code.q, QPEC(code.q, code.q), np.zeros(1, np.uint8)
     words = NearCodewordJob(code, np.ones(q), has_ties, seed=0, number=0, seconds=0.0).run(stop).words
     if is_short:
         NearCodewordJob(code, np.ones(q), has_ties, seed=0, number=KINDS.index("dense"), seconds=0.0).run(stop)

@@ -14,9 +14,8 @@ from qsim.results.floor_record import ENTRY
 
 _MOST_WORDS, _MOST_MULTIPLES = 60_000, 300_000  # every failed frame is set against each multiple that matters
 _UNSATISFIED_SHARE = 0.4  # of a word's edges, at most; or 2
-_LOG_PRICE_OF_A_CHECK = (
-    3.0  # a rough one, for ranking: with one more that is unsatisfied, a word fails so much less often
-)
+# A rough figure, for ranking: with one more unsatisfied check, a word fails so much less often.
+_LOG_PRICE_OF_A_CHECK = 3.0
 _LARGEST_CLASS = 1 / 3  # of a full list
 _LOG_RANGE = 9.0  # multiples that are so much less likely than the best of their group are left out
 _BLOCK = 128  # words; drawing one goes through its block

@@ -30,10 +30,8 @@ _FIRST_FRAMES, _FEWEST_FRAMES, _GROWTH = 128, 16, 4  # the last from one batch t
 # A batch lasts a part of the sampling so far, so that the first lessons come soon.
 _SHARE_OF_PAST, _SHORTEST_BATCH, _LONGEST_BATCH, _SHARE_OF_TIME_LEFT = 1 / 8, 0.05, 2.0, 1 / 3
 _RENEWAL = 1.3  # the mixture takes in new words each time that the sampling so far has grown by this factor
-_HARVEST_SHARE, _WORTH_LISTING = (
-    0.1,
-    0.01,
-)  # of the list, for their images at one time; and of the heaviest one's weight
+_HARVEST_SHARE = 0.1  # of the list, that the failures' words and their images may fill at one time
+_WORTH_LISTING = 0.01  # of the heaviest failure's weight
 _FINEST, _ROUGHEST = 0.02, 1.0  # logarithmic half-widths, between which a point's need for time grows
 _FIRST_GUESS = 0.6  # of the capacity limit, for a target
 _BATCHES_AN_EPS = 2**32

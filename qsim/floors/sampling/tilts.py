@@ -23,9 +23,8 @@ from qsim.support.bisection import bracket
 # that has them fails only on worse reads.
 POWERS = (2, 3, 4)
 _LARGEST_RATIO = 1e12  # of a read's weights, in a bias; a word's product then stays a float
-_DISTANCE = (
-    1 / 8
-)  # Bhattacharyya's, between frames under neighbouring tilts: one standard deviation, if they are normal
+# Bhattacharyya's distance between frames under neighbouring tilts: one standard deviation, if they are normal
+_DISTANCE = 1 / 8
 _BEYOND_THE_CHECKS, _MOST_TILTS = 2, 64  # the former past the one whose surprise is all that the checks can tell
 _STEEPEST_STEP, _HALVINGS = 2000.0, 40
 
@@ -46,9 +45,8 @@ class Tilts:
             self._log_probabilities + self.tilts[:, None] * self.surprises - self._log_norms[:, None]
         )
         factors = np.array([self.roots.T**power for power in POWERS])
-        factors[..., self.sizes > 0] = (self.sizes[self.sizes > 0] - 1) / (
-            code.q - 1
-        )  # that such a set holds the value
+        is_set = self.sizes > 0
+        factors[..., is_set] = (self.sizes[is_set] - 1) / (code.q - 1)  # that such a set holds the value
         slot_bits, bounds, choices = zip(*map(alias_table, probabilities), strict=True)
         overlaps = np.ascontiguousarray(np.einsum("td,pvd->tpv", probabilities, factors))
         self.biases = Biases(slot_bits[0], np.array(bounds), np.array(choices), probabilities, factors, overlaps)

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from qsim.decoders.belief_propagation import USUAL_CLIP, BeliefPropagation
-from qsim.kernels.beliefs.frames import Limits, Source, decode_frames, new_lanes, pass_once
+from qsim.kernels.beliefs.frames import Source, decode_frames, new_lanes, pass_once
 from qsim.kernels.beliefs.passes import float_bits, labels_of, workspace, workspace_bytes
 from qsim.kernels.beliefs.reads import draw_again, fixed_weights, sampler_of
-from qsim.kernels.soft import DrawnFrame, Results, SoftKernel
+from qsim.kernels.soft import NOT_GIVEN, DrawnFrame, Limits, Results, SoftKernel
 from qsim.kernels.streams import seeded_state
 from qsim.kernels.tables import NO_LIMIT
 from qsim.model.channel import Channel
@@ -17,9 +17,6 @@ from qsim.model.code import Code
 from qsim.model.field import field_tables
 from qsim.model.graph import graph_of
 from qsim.support.jit import Alphabet
-
-_NOT_GIVEN = np.zeros((0, 0), np.int32)
-
 
 # Lanes stand idle while a batch's last frames end, so even a slow code needs several frames for each lane.
 _FIRST_FRAMES, _FEWEST_FRAMES, _MOST_FRAMES = 32, 128, 2**15
@@ -47,7 +44,7 @@ class BeliefDecoder(SoftKernel):
     def simulate(
         self, channel: Channel, eps: float, frames: int, key: object, allowance: int, stop: np.ndarray
     ) -> Results:
-        source = Source(sampler_of(channel, eps), seeded_state(key)[0], _NOT_GIVEN)
+        source = Source(sampler_of(channel, eps), seeded_state(key)[0], NOT_GIVEN)
         out = self._new_results(frames, with_decisions=False, with_beliefs=False)
         return self._run(source, Limits(self._settings.iterations, allowance), out, stop).within(allowance)
 

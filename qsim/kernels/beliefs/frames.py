@@ -20,7 +20,7 @@ from qsim.kernels.llvm.floats import (
     restore_denormals,
 )
 from qsim.kernels.llvm.vector import field_size, flat
-from qsim.kernels.soft import Results
+from qsim.kernels.soft import Limits, Results
 from qsim.kernels.streams import numbered_bits
 from qsim.model.channel.weights import MARGIN
 from qsim.model.field import FieldTables
@@ -37,11 +37,6 @@ class Source(NamedTuple):
     sampler: Sampler
     key: np.uint64
     given: np.ndarray  # [frame, symbol], or empty
-
-
-class Limits(NamedTuple):
-    passes: int  # of one frame
-    allowance: int  # of all frames together: once they have had so many passes, no further one begins
 
 
 class Lanes(NamedTuple):

@@ -126,6 +126,16 @@ class Channel(ABC):
         return self
 
     @property
+    def _hard(self) -> Channel:
+        """The same with its hard read, if it has a choice of reads."""
+        return self
+
+    @property
+    def _of_levels(self) -> Channel:
+        """Itself, or the one whose bits it is."""
+        return self
+
+    @property
     def _axis(self) -> Channel:
         """One that stands for all on which eps means the same, so that they share a figure."""
         return self._fresh

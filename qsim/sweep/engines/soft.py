@@ -25,7 +25,7 @@ class SoftEngine(Engine):
 
     @staticmethod
     def check_code(code: Code, decoder: Decoder) -> None:
-        kernel_type(decoder).check_field(code.q)
+        decoder.check_field(code.q)
 
     @staticmethod
     def kernels(q: int, decoder: Decoder) -> tuple[str, ...]:
@@ -53,7 +53,7 @@ class SoftEngine(Engine):
         return kernel_type(decoder).working_bytes(code, decoder) + _EDGE_BYTES * code.edges + kept
 
     def warm_ups(self) -> list[WarmUp]:
-        return [WarmUp(_compile, (self.task.code.q, self.task.decoder))]
+        return [WarmUp(_compile, kernel_type(self.task.decoder).stand_in(self.task.code, self.task.decoder))]
 
     def start(self, keeping: bool) -> RunBatch:
         task = self.task
@@ -97,6 +97,6 @@ class SoftEngine(Engine):
 
 
 @functools.cache
-def _compile(q: int, decoder: Decoder) -> None:
-    kernel = kernel_type(decoder)(Code.from_matrix([[1, 1]], q), decoder)
-    kernel.simulate(QPEC(q, q), 0.5, frames=1, key=0, allowance=1, stop=np.zeros(1, np.uint8))
+def _compile(code: Code, decoder: Decoder) -> None:
+    kernel = kernel_type(decoder)(code, decoder)
+    kernel.simulate(QPEC(code.q, code.q), 0.5, frames=1, key=0, allowance=1, stop=np.zeros(1, np.uint8))

@@ -65,9 +65,9 @@ class Flow(ABC):
     def step(self, state: State, eps: float) -> State:
         """One flooding iteration."""
 
-    @abstractmethod
     def step_to(self, state: State, x: float) -> State:
         """One iteration, at the eps that leaves the share x unresolved; that may be above 1, or infinite."""
+        raise NotImplementedError("only a flow that has a curve is asked")
 
     @abstractmethod
     def stability_limit(self) -> float:

@@ -86,7 +86,7 @@ def density_evolution(
         The field's polynomial, as base-p digits. By default that of `Field`.
     seed : int, default 0
         Of the "sampled" model.
-    decoder : {"sets", "bp"}, optional
+    decoder : {"sets", "bp", "min-sum"}, optional
         Set passing, or belief propagation, which is the default on a channel with misses. That has only the "sampled"
         model, and takes a code's degree profile.
     **settings : float

@@ -37,7 +37,7 @@ class Threshold:
         Three standard errors for the "sampled" model, and 0 for the others.
     capacity_limit : float
         The largest eps, at most 1, at which capacity still reaches an ensemble's design rate, or a code's true one.
-    decoder : {"sets", "bp"}
+    decoder : {"sets", "bp", "min-sum"}
     is_lower_bound : bool
         Whether long codes still decode at the largest eps to which a measured table can be scaled. `threshold` is then
         that eps, and it and `margin` are only lower bounds.
@@ -109,7 +109,7 @@ def threshold(
         The field's polynomial, as base-p digits. By default that of `Field`.
     seed : int, default 0
         Of the "sampled" model.
-    decoder : {"sets", "bp"}, optional
+    decoder : {"sets", "bp", "min-sum"}, optional
         Set passing, or belief propagation, which is the default on a channel with misses. That has only the "sampled"
         model, and takes a code's degree profile.
     **settings : float

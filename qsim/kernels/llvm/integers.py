@@ -1,0 +1,194 @@
+"""Vectors of small signed integers as a Numba type, with a frame in each lane.
+
+There are as many lanes as a register has bytes, so a vector of wider integers takes several registers. They have the
+operators + - & and ^.
+"""
+
+import math
+import operator
+from typing import Any, TypeAlias
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+from qsim.kernels.llvm.vector import I32, I64, define_operators, emits, splat
+from qsim.support.machine import compiler_target
+
+Integers: TypeAlias = Any  # for annotations
+
+BYTE_LANES = compiler_target()[1] // 8
+TILE = 16  # x86 shuffles bytes quickly only within groups of so many
+
+
+class IntegersType(types.Type):
+    def __init__(self, bits: int) -> None:
+        self.bits = bits
+        super().__init__(f"Integers{BYTE_LANES}of{bits}")
+
+
+BYTES = IntegersType(8)
+
+
+def _vector(bits: int, lanes: int = BYTE_LANES) -> Any:
+    return ir.VectorType(ir.IntType(bits), lanes)
+
+
+@register_model(IntegersType)
+class _IntegersModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: IntegersType) -> None:
+        super().__init__(manager, numba_type, _vector(numba_type.bits))
+
+
+define_operators(IntegersType, {
+    "add": (operator.add, operator.iadd), "sub": (operator.sub, operator.isub),
+    "and_": (operator.and_,), "xor": (operator.xor, operator.ixor),
+})  # fmt: skip
+
+
+def aligned_integers(*shape: int, bits: int = 8) -> np.ndarray:
+    """Zeros, with the lanes as a further axis. LLVM takes a vector to start at a multiple of its own size."""
+    size = BYTE_LANES * bits // 8
+    octets = np.zeros((math.prod(shape) + 1) * size, np.uint8)
+    return octets[-octets.ctypes.data % size :][: len(octets) - size].view(f"i{bits // 8}").reshape(*shape, BYTE_LANES)
+
+
+@intrinsic
+def integers_of(_: Any, array: Any) -> Any:
+    """An array from `aligned_integers`, or a row of one, as a pointer to its vectors."""
+    bits = array.dtype.bitwidth
+    signature = types.CPointer(IntegersType(bits))(array)
+    return emits(signature, lambda builder, data: builder.bitcast(data, _vector(bits).as_pointer()))
+
+
+@intrinsic
+def every_byte(_: Any, number: Any) -> Any:
+    return emits(BYTES(types.int8), lambda builder, value: splat(builder, value, BYTE_LANES))
+
+
+@intrinsic
+def widened(_: Any, octets: Any, like: Any) -> Any:
+    """Bytes, as integers of the other vector's width."""
+    return emits(like(BYTES, like), lambda builder, value, other: builder.sext(value, other.type))
+
+
+def _choose(builder: Any, comparison: str, left: Any, right: Any) -> Any:
+    return builder.select(builder.icmp_signed(comparison, left, right), left, right)
+
+
+@intrinsic
+def saturated(_: Any, numbers: Any) -> Any:
+    """As bytes, limited to -128..127."""
+
+    def emit(builder: Any, value: Any) -> Any:
+        limited = _choose(builder, "<", _choose(builder, ">", value, value.type(-128)), value.type(127))
+        return builder.trunc(limited, _vector(8))
+
+    return emits(BYTES(numbers), emit)
+
+
+@intrinsic
+def lower(_: Any, left: Any, right: Any) -> Any:
+    return emits(left(left, left), lambda builder, a, b: _choose(builder, "<", a, b))
+
+
+@intrinsic
+def size_of(_: Any, octets: Any) -> Any:
+    """The absolute value, as an unsigned byte."""
+
+    def emit(builder: Any, value: Any) -> Any:
+        return builder.select(_is_negative(builder, value), builder.sub(value.type(0), value), value)
+
+    return emits(BYTES(BYTES), emit)
+
+
+@intrinsic
+def smaller_size(_: Any, left: Any, right: Any) -> Any:
+    return emits(BYTES(BYTES, BYTES), lambda builder, a, b: builder.select(builder.icmp_unsigned("<", a, b), a, b))
+
+
+@intrinsic
+def larger_size(_: Any, left: Any, right: Any) -> Any:
+    return emits(BYTES(BYTES, BYTES), lambda builder, a, b: builder.select(builder.icmp_unsigned(">", a, b), a, b))
+
+
+@intrinsic
+def where_equal(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+    signature = then(BYTES, BYTES, then, then)
+    return emits(signature, lambda builder, a, b, x, y: builder.select(builder.icmp_signed("==", a, b), x, y))
+
+
+def _is_negative(builder: Any, value: Any) -> Any:
+    return builder.icmp_signed("<", value, value.type(0))
+
+
+@intrinsic
+def where_negative(_: Any, test: Any, then: Any, otherwise: Any) -> Any:
+    signature = then(test, then, then)
+    return emits(signature, lambda builder, value, x, y: builder.select(_is_negative(builder, value), x, y))
+
+
+@intrinsic
+def lanes_equal(_: Any, left: Any, right: Any) -> Any:
+    """An integer with a bit for each lane in which they are."""
+
+    def emit(builder: Any, a: Any, b: Any) -> Any:
+        return builder.zext(builder.bitcast(builder.icmp_signed("==", a, b), ir.IntType(BYTE_LANES)), I64)
+
+    return emits(types.uint64(BYTES, BYTES), emit)
+
+
+@intrinsic
+def times_sixteenths(_: Any, sizes: Any, sixteenths: Any) -> Any:
+    """floor(size * sixteenths / 16 + 1/2). No CPU multiplies bytes, so the even and the odd ones go as 16 bits."""
+    pairs = _vector(16, BYTE_LANES // 2)
+
+    def emit(builder: Any, value: Any, factor: Any) -> Any:
+        both, factors = builder.bitcast(value, pairs), splat(builder, factor, pairs.count)
+        low, high = (
+            builder.lshr(builder.add(builder.mul(half, factors), pairs(8)), pairs(4))
+            for half in (builder.and_(both, pairs(255)), builder.lshr(both, pairs(8)))
+        )
+        return builder.bitcast(builder.or_(low, builder.shl(high, pairs(8))), value.type)
+
+    return emits(BYTES(BYTES, types.int16), emit)
+
+
+def _shuffled(builder: Any, left: Any, right: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(left, right, ir.Constant(ir.VectorType(I32, len(order)), order))
+
+
+def _joined(builder: Any, pieces: list[Any]) -> Any:
+    while len(pieces) > 1:
+        order = list(range(2 * pieces[0].type.count))
+        pieces = [_shuffled(builder, *pair, order) for pair in zip(pieces[::2], pieces[1::2], strict=True)]
+    return pieces[0]
+
+
+def _interleaved(builder: Any, left: Any, right: Any, half: int) -> Any:
+    """The bytes of the two in turn, from the lower or the upper half of each group."""
+    places = [group + half * TILE // 2 + k for group in range(0, BYTE_LANES, TILE) for k in range(TILE // 2)]
+    return _shuffled(builder, left, right, [place + side for place in places for side in (0, BYTE_LANES)])
+
+
+@intrinsic
+def transpose_tile(_: Any, octets: Any, starts: Any, first: Any, tile: Any) -> Any:
+    """`tile[k, lane] = octets[starts[lane] + first + k]`, for k below TILE. All three arrays are contiguous."""
+
+    def emit(builder: Any, source: Any, offsets: Any, column: Any, target: Any) -> Any:
+        def piece(lane: int) -> Any:
+            place = builder.gep(builder.gep(source, [column]), [builder.load(builder.gep(offsets, [I64(lane)]))])
+            return builder.load(builder.bitcast(place, _vector(8, TILE).as_pointer()), align=1)
+
+        rows = [_joined(builder, [piece(lane) for lane in range(row, BYTE_LANES, TILE)]) for row in range(TILE)]
+        # Each perfect shuffle turns the 8 bits that number a byte of a tile by one place, so four swap row and column.
+        for _ in range(4):
+            pairs = zip(rows[: TILE // 2], rows[TILE // 2 :], strict=True)
+            rows = [_interleaved(builder, *pair, half) for pair in pairs for half in (0, 1)]
+        for k, row in enumerate(rows):
+            builder.store(row, builder.gep(builder.bitcast(target, row.type.as_pointer()), [I64(k)]))
+        return cgutils.true_bit
+
+    return emits(types.boolean(octets, starts, types.int64, tile), emit)
