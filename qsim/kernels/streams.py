@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qsim.kernels.llvm.vector import WORD_LENGTH, Pointer
+from qsim.kernels.llvm.vector import WORD_LENGTH, Pointer, Word, word_numbers
 from qsim.model.masks import aligned_zeros
-from qsim.support.jit import inlined, int64
+from qsim.support.jit import inlined, int64, spliced
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
 def seeded_state(*key: object) -> NDArray[np.uint64]:
@@ -37,7 +39,17 @@ def copy_state(source: Pointer, target: Pointer) -> None:
 @inlined
 def numbered_bits(key: np.uint64, number: int) -> np.uint64:
     """The output with this number of SplitMix64, which needs none of the earlier ones."""
-    bits = key + np.uint64(number) * np.uint64(0x9E3779B97F4A7C15)
+    return _mixed(key + np.uint64(number) * _GOLDEN)
+
+
+@inlined
+def numbered_word(key: np.uint64, first: int) -> Word:
+    """Those from this number on, as a vector."""
+    return _mixed(word_numbers() * _GOLDEN + (key + np.uint64(first) * _GOLDEN))
+
+
+@spliced
+def _mixed(bits: Any) -> Any:
     bits = (bits ^ bits >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ bits >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
     return bits ^ bits >> np.uint64(31)

@@ -93,9 +93,17 @@ def _numbers(path: Path) -> list[int]:
 
 def compiler_target() -> tuple[str, int]:
     """The CPU that Numba compiles for, and the bits in its vectors."""
+    name, features = _compiler_cpu()
+    return name, 512 if "+avx512f" in features else 256 if "+avx2" in features else 128
+
+
+def compiles_with(feature: str) -> bool:
+    return f"+{feature}" in _compiler_cpu()[1]
+
+
+def _compiler_cpu() -> tuple[str, list[str]]:
     import llvmlite.binding
 
     name = os.environ.get("NUMBA_CPU_NAME") or llvmlite.binding.get_host_cpu_name()
     host = "" if name == "generic" else llvmlite.binding.get_host_cpu_features().flatten()
-    features = os.environ.get("NUMBA_CPU_FEATURES", host).split(",")
-    return name, 512 if "+avx512f" in features else 256 if "+avx2" in features else 128
+    return name, os.environ.get("NUMBA_CPU_FEATURES", host).split(",")

@@ -14,12 +14,14 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-from qsim.kernels.llvm.vector import I32, I64, define_operators, emits, splat
-from qsim.support.machine import compiler_target
+from qsim.kernels.llvm.vector import I32, I64, call, define_operators, emits, splat
+from qsim.support.machine import compiler_target, compiles_with
 
 Integers: TypeAlias = Any  # for annotations
 
 BYTE_LANES = compiler_target()[1] // 8
+HAS_LANE_BITS = compiles_with("avx512bw")  # registers with a bit for each lane, which choose between two vectors
+BYTE_TABLE = 128 * compiles_with("avx512vbmi")  # the entries of a table that one instruction looks into
 TILE = 16  # x86 shuffles bytes quickly only within groups of so many
 
 
@@ -114,12 +116,6 @@ def larger_size(_: Any, left: Any, right: Any) -> Any:
     return emits(BYTES(BYTES, BYTES), lambda builder, a, b: builder.select(builder.icmp_unsigned(">", a, b), a, b))
 
 
-@intrinsic
-def where_equal(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
-    signature = then(BYTES, BYTES, then, then)
-    return emits(signature, lambda builder, a, b, x, y: builder.select(builder.icmp_signed("==", a, b), x, y))
-
-
 def _is_negative(builder: Any, value: Any) -> Any:
     return builder.icmp_signed("<", value, value.type(0))
 
@@ -130,14 +126,55 @@ def where_negative(_: Any, test: Any, then: Any, otherwise: Any) -> Any:
     return emits(signature, lambda builder, value, x, y: builder.select(_is_negative(builder, value), x, y))
 
 
+def _as_bits(builder: Any, answers: Any) -> Any:
+    return builder.zext(builder.bitcast(answers, ir.IntType(BYTE_LANES)), I64)
+
+
 @intrinsic
 def lanes_equal(_: Any, left: Any, right: Any) -> Any:
     """An integer with a bit for each lane in which they are."""
+    return emits(types.uint64(BYTES, BYTES), lambda builder, a, b: _as_bits(builder, builder.icmp_signed("==", a, b)))
 
-    def emit(builder: Any, a: Any, b: Any) -> Any:
-        return builder.zext(builder.bitcast(builder.icmp_signed("==", a, b), ir.IntType(BYTE_LANES)), I64)
 
-    return emits(types.uint64(BYTES, BYTES), emit)
+@intrinsic
+def lanes_negative(_: Any, octets: Any) -> Any:
+    return emits(types.uint64(BYTES), lambda builder, value: _as_bits(builder, _is_negative(builder, value)))
+
+
+@intrinsic
+def in_lanes(_: Any, lanes: Any, then: Any, otherwise: Any) -> Any:
+    """`then` in the lanes whose bits are set."""
+
+    def emit(builder: Any, bits: Any, x: Any, y: Any) -> Any:
+        return builder.select(builder.bitcast(builder.trunc(bits, ir.IntType(BYTE_LANES)), _vector(1)), x, y)
+
+    return emits(then(types.uint64, then, then), emit)
+
+
+@intrinsic
+def looked_up(_: Any, table: Any, places: Any) -> Any:
+    """Each lane's entry of an aligned table of BYTE_TABLE bytes. Without such tables, it gives nothing of use."""
+
+    def emit(builder: Any, data: Any, where: Any) -> Any:
+        if not BYTE_TABLE:
+            return where
+        halves = builder.bitcast(data, where.type.as_pointer())
+        first, second = (builder.load(builder.gep(halves, [I64(k)])) for k in (0, 1))
+        return call(builder, "llvm.x86.avx512.vpermi2var.qi.512", where.type, first, where, second)
+
+    return emits(BYTES(table, BYTES), emit)
+
+
+@intrinsic
+def split_pairs(_: Any, first: Any, second: Any) -> Any:
+    """The bytes at the even places of two vectors, and those at the odd ones."""
+
+    def generate(context: Any, builder: Any, signature: Any, vectors: Any) -> Any:
+        left, right = vectors
+        halves = [_shuffled(builder, left, right, list(range(start, 2 * BYTE_LANES, 2))) for start in (0, 1)]
+        return context.make_tuple(builder, signature.return_type, halves)
+
+    return types.UniTuple(BYTES, 2)(BYTES, BYTES), generate
 
 
 @intrinsic

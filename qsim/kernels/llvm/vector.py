@@ -1,6 +1,6 @@
 """Vectors of 64-bit words as a Numba type. LLVM lowers them to AVX-512, AVX2, SSE or NEON.
 
-A vector has the operators & | ^ ~ + << and >>, and lives in a register or behind a pointer from `words_of`,
+A vector has the operators & | ^ ~ + * << and >>, and lives in a register or behind a pointer from `words_of`,
 `masks_of` or `stack_words`.
 """
 
@@ -112,7 +112,7 @@ def define_operators(kind: type, instructions: dict[str, tuple[Any, ...]]) -> No
 
 define_operators(VectorType, {
     "and_": (operator.and_, operator.iand), "or_": (operator.or_, operator.ior), "xor": (operator.xor, operator.ixor),
-    "add": (operator.add,), "shl": (operator.lshift,), "lshr": (operator.rshift,),
+    "add": (operator.add,), "mul": (operator.mul,), "shl": (operator.lshift,), "lshr": (operator.rshift,),
 })  # fmt: skip
 
 
@@ -145,6 +145,12 @@ def element_bits(_: Any, alphabet: Any) -> Any:
 @intrinsic
 def no_lanes(_: Any) -> Any:
     return emits(WORD(), lambda builder: constant(WORD_LENGTH, 0))
+
+
+@intrinsic
+def word_numbers(_: Any) -> Any:
+    """The Word whose parts are 0, 1, 2 and so on."""
+    return emits(WORD(), lambda builder: ir.VectorType(I64, WORD_LENGTH)(list(range(WORD_LENGTH))))
 
 
 @intrinsic

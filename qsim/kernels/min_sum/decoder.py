@@ -8,7 +8,7 @@ from scipy.special import expit
 from qsim.decoders.min_sum import MinSum
 from qsim.kernels.llvm.integers import BYTE_LANES
 from qsim.kernels.min_sum.frames import Source, decode_frames, new_lanes, pass_once
-from qsim.kernels.min_sum.passes import total_bits, workspace, workspace_bytes
+from qsim.kernels.min_sum.passes import messages_in, total_bits, workspace, workspace_bytes
 from qsim.kernels.min_sum.reads import draw_again, fixed_values, new_scratch, sampler_of, value_rows
 from qsim.kernels.soft import NOT_GIVEN, DrawnFrame, Limits, Results, SoftKernel
 from qsim.kernels.streams import seeded_state
@@ -99,11 +99,12 @@ def message_signs(
 ) -> np.ndarray:
     """[to checks or to symbols, iteration, positive or not]: the mean number of such messages in a flooded frame."""
     work = workspace(code, dataclasses.replace(settings, schedule="flooding"))
-    totals, messages = work.totals[: code.n, :frames], work.messages[:, :frames]
+    totals = work.totals[: code.n, :frames]
     totals[:] = np.transpose([_drawn_values(code, channel, eps, settings, key, frame) for frame in range(frames)])
     totals[code.punctured] = 0
     positive = np.zeros((2, iterations + 1))
     for iteration in range(iterations + 1):
+        messages = messages_in(code, work, frames)
         positive[:, iteration] = np.count_nonzero(totals[code.columns] > messages), np.count_nonzero(messages > 0)
         pass_once(Alphabet(2, bits=total_bits(code, settings)), graph_of(code), work)
     return np.stack([positive / frames, code.edges - positive / frames], axis=-1)

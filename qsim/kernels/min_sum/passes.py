@@ -14,23 +14,29 @@ import numpy as np
 from qsim.decoders.min_sum import MinSum
 from qsim.kernels.llvm.integers import (
     BYTE_LANES,
+    BYTE_TABLE,
+    HAS_LANE_BITS,
     TILE,
+    Integers,
     aligned_integers,
     every_byte,
+    in_lanes,
     integers_of,
+    lanes_equal,
+    lanes_negative,
     larger_size,
+    looked_up,
     saturated,
     size_of,
     smaller_size,
     times_sixteenths,
-    where_equal,
     where_negative,
     widened,
 )
 from qsim.kernels.llvm.vector import flat
 from qsim.model.code import Code
 from qsim.model.graph import Graph
-from qsim.support.jit import helper, int64
+from qsim.support.jit import helper, inlined, int64
 
 
 class Workspace(NamedTuple):
@@ -38,9 +44,13 @@ class Workspace(NamedTuple):
 
     largest: int  # L
     sixteenths: int  # of S
+    scaled: np.ndarray  # [m]: floor(S m + 1/2)
     totals: np.ndarray  # [symbol], up to a whole tile
     before: np.ndarray  # the totals when the pass began; only flooding needs them, and otherwise it is empty
+    # The messages, in one of two forms. The other's arrays are empty.
     messages: np.ndarray  # [edge]
+    answers: np.ndarray  # [check, to its least term or to the others]: as to a positive term
+    marks: np.ndarray  # [edge, its term was the least or was negative]: with a bit for each lane
     terms: np.ndarray  # [place in one check]
     kept: np.ndarray  # 0 in the lanes whose messages are still those of an earlier frame, and otherwise all ones
 
@@ -52,12 +62,17 @@ def total_bits(code: Code, settings: MinSum) -> int:
 
 def workspace(code: Code, settings: MinSum) -> Workspace:
     bits, rows = total_bits(code, settings), code.n + -code.n % TILE
+    scaled = aligned_integers(128 // BYTE_LANES).ravel()
+    scaled[:] = settings.scaled(np.arange(128))
     return Workspace(
+        scaled=scaled,
         largest=settings.largest,
         sixteenths=settings.sixteenths,
         totals=aligned_integers(rows, bits=bits),
         before=aligned_integers(code.n * (settings.schedule == "flooding"), bits=bits),
-        messages=aligned_integers(code.edges),
+        messages=aligned_integers(code.edges * (not HAS_LANE_BITS)),
+        answers=aligned_integers(code.m * HAS_LANE_BITS, 2),
+        marks=np.zeros((code.edges * HAS_LANE_BITS, 2), np.uint64),
         terms=aligned_integers(int(code.check_degrees.max()), bits=bits),
         kept=aligned_integers(),
     )
@@ -71,31 +86,72 @@ def workspace_bytes(code: Code, settings: MinSum) -> int:
 @helper
 def one_pass(graph: Graph, work: Workspace) -> None:
     """Layered, where each check sees what the ones before it have said; or flooding, if the workspace is for that."""
-    totals, messages, terms = integers_of(work.totals), integers_of(work.messages), integers_of(work.terms)
-    starts, columns = flat(graph.row_start), flat(graph.columns)
-    kept, zero = integers_of(work.kept)[0], every_byte(0)
     is_flooding = len(work.before) > 0
-    heard = integers_of(work.before) if is_flooding else totals
+    heard = integers_of(work.before if is_flooding else work.totals)
     for symbol in range(len(work.before)):
-        heard[symbol] = totals[symbol]
+        heard[symbol] = integers_of(work.totals)[symbol]
+    starts, columns, kept = flat(graph.row_start), flat(graph.columns), integers_of(work.kept)[0]
+    totals, terms = integers_of(work.totals), integers_of(work.terms)
     for check in range(len(graph.row_start) - 1):
         first, end = int64(starts[check]), int64(starts[check + 1])
         least = second = every_byte(work.largest)
-        signs = zero
-        for edge in range(first, end):
-            total = heard[columns[edge]]
-            terms[edge - first] = term = total - widened(messages[edge] & kept, total)
+        signs, old_answers = every_byte(0), _answers_of(work, check, kept)
+        for place in range(end - first):
+            total = heard[columns[first + place]]
+            terms[place] = term = total - widened(_message_on(work, first + place, old_answers, kept), total)
             size = size_of(saturated(term))
             signs ^= saturated(term)
             second = smaller_size(second, larger_size(least, size))
             least = smaller_size(least, size)
-        for_others, for_least = times_sixteenths(least, work.sixteenths), times_sixteenths(second, work.sixteenths)
-        for edge in range(first, end):
-            term = terms[edge - first]
-            size = where_equal(size_of(saturated(term)), least, for_least, for_others)
-            message = where_negative(signs ^ saturated(term), zero - size, size)
+        to_least, to_others = _answer(work, second, signs), _answer(work, least, signs)
+        for place in range(end - first):
+            edge, term = first + place, terms[place]
+            is_negative, is_least = lanes_negative(saturated(term)), lanes_equal(size_of(saturated(term)), least)
+            message = _message(to_least, to_others, is_least, is_negative)
             if is_flooding:
-                term = totals[columns[edge]] - widened(messages[edge] & kept, term)
+                term = totals[columns[edge]] - widened(_message_on(work, edge, old_answers, kept), term)
             totals[columns[edge]] = term + widened(message, term)
-            messages[edge] = message
+            if HAS_LANE_BITS:
+                flat(work.marks)[2 * edge], flat(work.marks)[2 * edge + 1] = is_least, is_negative
+            else:
+                integers_of(work.messages)[edge] = message
+        if HAS_LANE_BITS:
+            integers_of(work.answers)[2 * check], integers_of(work.answers)[2 * check + 1] = to_least, to_others
     integers_of(work.kept)[0] = every_byte(-1)
+
+
+@inlined
+def _answer(work: Workspace, least: Integers, signs: Integers) -> Integers:
+    size = looked_up(work.scaled, least) if BYTE_TABLE else times_sixteenths(least, work.sixteenths)
+    return where_negative(signs, every_byte(0) - size, size)
+
+
+@inlined
+def _message(to_least: Integers, to_others: Integers, is_least: np.uint64, is_negative: np.uint64) -> Integers:
+    """The answers have the sign of all terms, so that of the symbol's own is taken out."""
+    answer = in_lanes(is_least, to_least, to_others)
+    return in_lanes(is_negative, every_byte(0) - answer, answer)
+
+
+@inlined
+def _answers_of(work: Workspace, check: int, kept: Integers) -> tuple[Integers, Integers]:
+    if not HAS_LANE_BITS:
+        return kept, kept  # they are not used
+    return integers_of(work.answers)[2 * check] & kept, integers_of(work.answers)[2 * check + 1] & kept
+
+
+@inlined
+def _message_on(work: Workspace, edge: int, answers: tuple[Integers, Integers], kept: Integers) -> Integers:
+    """The last one. Two bits an edge keep a long code in the cache, but only some CPUs unpack them quickly."""
+    if HAS_LANE_BITS:
+        return _message(answers[0], answers[1], flat(work.marks)[2 * edge], flat(work.marks)[2 * edge + 1])
+    return integers_of(work.messages)[edge] & kept
+
+
+def messages_in(code: Code, work: Workspace, count: int) -> np.ndarray:
+    """[edge, lane], for the first few lanes."""
+    if not HAS_LANE_BITS:
+        return work.messages[:, :count]
+    is_least, is_negative = work.marks.T[..., None] >> np.arange(count, dtype=np.uint64) & np.uint64(1)
+    answers = np.where(is_least, work.answers[code.rows, 0, :count], work.answers[code.rows, 1, :count])
+    return np.where(is_negative, -answers, answers)

@@ -165,7 +165,7 @@ class MappedChannel(NumberedChannel):
 
 
 def _by_zeros(levels: int, size: int) -> np.ndarray:
-    """[k, bit]: the probability that k candidates have the bit 0. Of a uniform set, that is all that a page can tell."""
+    """[k, bit]: the probability that k candidates have the bit 0. A page can tell no more of a uniform set."""
     half, zeros = levels // 2, np.arange(size + 1)
     given_zero = comb(half - 1, zeros - 1) * comb(half, size - zeros) / comb(levels - 1, size - 1)
     return np.transpose([given_zero, given_zero[::-1]])
