@@ -66,4 +66,5 @@ def _warm_up(code: Code, decoder: Decoder, has_ties: bool, is_short: bool) -> No
     if is_short:
         NearCodewordJob(code, np.ones(q), has_ties, seed=0, number=KINDS.index("dense"), seconds=0.0).run(stop)
     mixture = Mixture(NearCodewords(code, words), channel, 0.5)
-    SamplingJob(code, decoder, 0.5, mixture, mixture.is_usable / mixture.is_usable.sum(), 1, 0, 0, 0.0).run(stop)
+    shares = mixture.is_usable / mixture.is_usable.sum()
+    SamplingJob(code, decoder, 0.5, mixture, shares, light=0.0, frames=1, seed=0, number=0, age=0.0).run(stop)

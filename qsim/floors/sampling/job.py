@@ -17,6 +17,7 @@ from qsim.support import clock
 
 _READS_AT_ONCE, _MOST_FRAMES_AT_ONCE = 2**23, 2**13
 _FEWEST_FRAMES_AT_ONCE = 16
+_LEAST_KEPT = 0.01  # the probability with which even the lightest frame is decoded
 # A failure is of the floor if it ends on a near-codeword that is small beside the code's checks. So is one that
 # spreads from there, which shows in a group's words being so much likelier than they are in a typical frame.
 _SMALL_SHARE, _ALWAYS_SMALL, _TELLING_RATIO = 1 / 5, 8, 1000.0
@@ -39,6 +40,7 @@ class SamplingJob(NamedTuple):
     eps: float
     mixture: Mixture
     shares: np.ndarray
+    light: float  # a frame that surely weighs less is not always decoded
     frames: int
     seed: int
     number: int
@@ -52,7 +54,7 @@ class SamplingJob(NamedTuple):
         at_once = min(_MOST_FRAMES_AT_ONCE, max(_FEWEST_FRAMES_AT_ONCE, _READS_AT_ONCE // reads))
         for some in np.array_split(np.arange(self.frames), -(-self.frames // at_once)):
             if not stop[0]:
-                sampler.take(self.mixture.draw(self.shares, len(some), rng))
+                sampler.take(self.mixture.draw(self.shares, len(some), rng), rng)
         weights = np.concatenate([[], *sampler.weights])
         batch = WeightedBatch(
             eps=self.eps,
@@ -79,19 +81,26 @@ class _Sampler:
         self.classes: dict[tuple[int, int], float] = defaultdict(float)
         self.words: dict[bytes, float] = defaultdict(float)
 
-    def take(self, frames: Frames) -> None:
+    def take(self, frames: Frames, rng: np.random.Generator) -> None:
+        """Light frames play Russian roulette: most would fail, slowly. One that is kept stands for those left out."""
         mixture, shares = self._job.mixture, self._job.shares
-        out = self._decoded(frames, frames.rows)
-        failed = np.flatnonzero(out.nonzero)
-        if self._stop[0] or not len(failed):
+        log_ratios = mixture.log_ratios(frames)
+        kept_with = np.ones(len(log_ratios))
+        if self._job.light:
+            kept_with = (mixture.weight_bounds(frames, log_ratios, shares) / self._job.light).clip(_LEAST_KEPT, 1)
+        kept = np.flatnonzero(rng.random(len(kept_with)) < kept_with)
+        out = self._decoded(frames, frames.rows[kept])
+        places = np.flatnonzero(out.nonzero)  # in `kept`
+        if self._stop[0] or not len(places):
             return
-        weighing = mixture.weigh(frames, failed, shares)
-        weights = weighing.weights
+        failed = kept[places]
+        weighing = mixture.weigh(frames, failed, log_ratios, shares)
+        weights = weighing.weights / kept_with[failed]
         self.weights.append(weights)
-        for sums, factors in (self.totals, weights), (self.squares, weights**2):
+        for sums, factors in (self.totals, weights), (self.squares, weights * weighing.weights):
             sums += np.einsum("ft,fc->tc", weighing.tilts * factors[:, None], weighing.sums) * (shares / mixture.norms)
-        is_trapped = self._note_near_codewords(out, failed, weights, are_final=True)
-        self._note_spreading(weighing, ~is_trapped)
+        is_trapped = self._note_near_codewords(out, places, weights, are_final=True)
+        self._note_spreading(weighing._replace(weights=weights), ~is_trapped)
         self._replay(frames, failed[~is_trapped], weights[~is_trapped], _REPLAY_SHARE * out.passes.sum())
 
     def _decoded(self, frames: Frames, rows: np.ndarray, passes: int | None = None) -> Results:

@@ -11,6 +11,7 @@ Arrays over the parts are indexed [tilt, column]. Column 0 has no word, and 1 + 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import logsumexp
 
 from qsim.floors.sampling.near_codewords import NearCodewords
 from qsim.floors.sampling.tilts import POWERS, overlaps_of, tilts_of
@@ -25,6 +26,8 @@ _LARGEST_RATIO = 1e250  # a frame that is more telling weighs nothing anyway
 class Frames(NamedTuple):
     """`rows[frame, symbol]` is a row of the three tables."""
 
+    parts: np.ndarray  # [frame]: the one that it was drawn from, in the flattened shares
+    values: np.ndarray  # [frame, symbol]: of the word that it was drawn with
     rows: np.ndarray
     likelihoods: np.ndarray
     roots: np.ndarray
@@ -68,26 +71,44 @@ class Mixture:
             parts.block_sums[frames] = norms[blocks]
         rows, values = np.empty((count, self._code.n), np.int32), np.zeros((count, self._code.n), np.uint8)
         draw_frames(self.tilts.biases, self._words, parts, rng.integers(2**64, size=3, dtype=np.uint64), rows, values)
-        drawn = Frames(rows, self.tilts.likelihoods, self.tilts.roots, self.tilts.surprises)
-        return self._with_sets(drawn, values, rng) if self.tilts.sizes.any() else drawn
+        drawn = Frames(chosen, values, rows, self.tilts.likelihoods, self.tilts.roots, self.tilts.surprises)
+        return self._with_sets(drawn, rng) if self.tilts.sizes.any() else drawn
 
-    def _with_sets(self, frames: Frames, values: np.ndarray, rng: np.random.Generator) -> Frames:
+    def _with_sets(self, frames: Frames, rng: np.random.Generator) -> Frames:
         """A draw that stands for all sets of a size gets one of those as a further row. It holds the word's value."""
         is_set = self.tilts.sizes[frames.rows] > 0
         draws = frames.rows[is_set]
         order = rng.random((len(draws), self._code.q))
-        order[:, 0] = order[np.arange(len(draws)), values[is_set]] = -1
+        order[:, 0] = order[np.arange(len(draws)), frames.values[is_set]] = -1
         sets = order <= np.sort(order, axis=1)[np.arange(len(draws)), self.tilts.sizes[draws] - 1, None]
         frames.rows[is_set] = len(frames.roots) + np.arange(len(draws))
-        surprises = np.append(frames.surprises, frames.surprises[draws])
-        return Frames(frames.rows, np.vstack([frames.likelihoods, sets]), np.vstack([frames.roots, sets]), surprises)
+        return frames._replace(
+            likelihoods=np.vstack([frames.likelihoods, sets]),
+            roots=np.vstack([frames.roots, sets]),
+            surprises=np.append(frames.surprises, frames.surprises[draws]),
+        )
 
-    def weigh(self, frames: Frames, chosen: np.ndarray, shares: np.ndarray) -> Weighing:
-        """For the frames with these numbers: the true probability over that under the whole mixture."""
-        rows = frames.rows[chosen]
-        surprises = frames.surprises[rows]
+    def log_ratios(self, frames: Frames) -> np.ndarray:
+        """[frame, tilt]: of its probability under the tilt alone over its true one."""
+        surprises = frames.surprises.take(frames.rows)
         surprises[:, self._code.punctured] = 0
-        log_ratios = self.tilts.log_ratios(surprises.sum(axis=1))
+        return self.tilts.log_ratios(surprises.sum(axis=1))
+
+    def weight_bounds(self, frames: Frames, log_ratios: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        """No frame weighs more. They are quick, since of all words they heed only the one that it was drawn with."""
+        tilts, columns = np.divmod(frames.parts, shares.shape[1])
+        numbers, symbols = np.divmod(np.flatnonzero(frames.values), self._code.n)
+        with np.errstate(divide="ignore", over="ignore"):
+            log_roots = np.log(frames.roots[frames.rows[numbers, symbols], frames.values[numbers, symbols]])
+            log_biases = np.bincount(numbers, log_roots, len(tilts)) * np.take(POWERS, (columns - 1) % len(POWERS))
+            factors = np.log(shares / self.norms)
+            alone = logsumexp(log_ratios + factors[:, 0], axis=1)
+            with_word = logsumexp(log_ratios + factors[:, columns].T, axis=1) + log_biases
+            return np.exp(-np.where(columns > 0, np.logaddexp(alone, with_word), alone))
+
+    def weigh(self, frames: Frames, chosen: np.ndarray, log_ratios: np.ndarray, shares: np.ndarray) -> Weighing:
+        """For the frames with these numbers: the true probability over that under the whole mixture."""
+        rows, log_ratios = frames.rows[chosen], log_ratios[chosen]
         largest = log_ratios.max(axis=1)
         ratios = np.exp(log_ratios - largest[:, None])
         sums = np.nan_to_num(self._by_column(self._block_sums(frames.roots, rows)), nan=np.inf).clip(max=_LARGEST_RATIO)

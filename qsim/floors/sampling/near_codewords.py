@@ -14,8 +14,9 @@ from qsim.results.floor_record import ENTRY
 
 _MOST_WORDS, _MOST_MULTIPLES = 60_000, 300_000  # every failed frame is set against each multiple that matters
 _UNSATISFIED_SHARE = 0.4  # of a word's edges, at most; or 2
-# A rough figure, for ranking: with one more unsatisfied check, a word fails so much less often.
-_LOG_PRICE_OF_A_CHECK = 3.0
+# A rough figure, for ranking. Each unsatisfied check makes a word fail less often, and the more so the fewer satisfied
+# ones hold it: by this much in the logarithm, times the share of its edges that are unsatisfied.
+_LOG_PRICE_OF_A_CHECK = 20.0
 _LARGEST_CLASS = 1 / 3  # of a full list
 _LOG_RANGE = 9.0  # multiples that are so much less likely than the best of their group are left out
 _BLOCK = 128  # words; drawing one goes through its block
@@ -79,7 +80,8 @@ class NearCodewords:
 
     def ranked(self, overlaps: np.ndarray) -> list[bytes]:
         """As many as a list may hold. Proven ones come first, and then those that look likeliest to fail."""
-        scores = self.log_overlaps(overlaps).max(axis=1) - _LOG_PRICE_OF_A_CHECK * self.checks.unsatisfied
+        prices = _LOG_PRICE_OF_A_CHECK * self.checks.unsatisfied**2 / self.checks.edges.clip(1)
+        scores = self.log_overlaps(overlaps).max(axis=1) - prices
         order = np.lexsort((-scores.round(6), ~self.is_proven))
         numbers, room = self.classes()[1][order], most_words(self.code.q)
         by_class = numbers.argsort(kind="stable")

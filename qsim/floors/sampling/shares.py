@@ -17,7 +17,8 @@ from qsim.floors.sampling.tilts import POWERS
 
 _BY_ESTIMATE, _BY_VARIANCE = 0.36, 0.27
 _EXPLORING_TILTS, _EXPLORING_WORDS = 0.1, 0.27  # frames with a word and a low tilt decode in few passes
-_NEIGHBOURS = (0.12, 0.76, 0.12)  # what a tilt has learnt is shared with those beside it
+# What a tilt has learnt is shared with the ones below and above. Heavy weights that were not met yet lie below.
+_NEIGHBOURS = (0.3, 0.6, 0.1)
 _BEYOND_THE_MASS, _MASS = 2, 0.99  # tilts are explored up to so many past those that carry this much
 _FALL = 0.7  # from one tilt to the next, in exploring words
 _NEGLIGIBLE = 1e-3  # of the estimate: words whose overlaps sum to less can hardly matter

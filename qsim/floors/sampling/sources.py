@@ -6,7 +6,9 @@ import dataclasses
 import functools
 import itertools
 import math
+import statistics
 import zlib
+from collections import deque
 
 import numpy as np
 
@@ -25,6 +27,8 @@ from qsim.results.floor_record import WeightedBatch
 # Shares of the time, beside the planner's for plain counting. The search has less while no failure is of the floor.
 _SAMPLING_SHARE, _SEARCH_SHARE, _IDLE_SEARCH_SHARE = 0.8, 0.2, 0.1
 _SOME_FLOOR = 0.1  # of a rate
+# In the first part of a run the search has more, since batches tend to be too low until the list has what matters.
+_EARLY_PART, _EARLY_SEARCH_SHARE = 0.25, 1.0
 _LONGER_SEARCHES = 2  # than those for sets: a wide beam finds more than several narrow ones
 _FIRST_FRAMES, _FEWEST_FRAMES, _GROWTH = 128, 16, 4  # the last from one batch to the next
 # A batch lasts a part of the sampling so far, so that the first lessons come soon.
@@ -35,6 +39,9 @@ _WORTH_LISTING = 0.01  # of the heaviest failure's weight
 _FINEST, _ROUGHEST = 0.02, 1.0  # logarithmic half-widths, between which a point's need for time grows
 _FIRST_GUESS = 0.6  # of the capacity limit, for a target
 _BATCHES_AN_EPS = 2**32
+# Roulette gives the least variance in a given time if it begins at the root of the mean squared weight, times the root
+# of a failure's cost over the mean cost of a frame.
+_LIGHT_WEIGHT, _RECENT_BATCHES = 1.5, 7
 
 
 class SearchSource(Source):
@@ -42,10 +49,19 @@ class SearchSource(Source):
         super().__init__(curve, _SEARCH_SHARE)
         self._sampling = sampling
         self._numbers = itertools.count(curve.record.word_jobs)
+        self._run_seconds = 0.0
+        self._is_early = True
 
     @property
     def share(self) -> float:
+        if self._is_early:
+            return _EARLY_SEARCH_SHARE
         return _SEARCH_SHARE if self._sampling.shows_a_floor else _IDLE_SEARCH_SHARE
+
+    def is_of_use(self, time_left: float) -> bool:
+        self._run_seconds = max(self._run_seconds, time_left)
+        self._is_early = time_left > (1 - _EARLY_PART) * self._run_seconds
+        return True
 
     def issue(self, time_left: float) -> tuple[NearCodewordJob, float]:
         record = self.curve.record
@@ -72,7 +88,7 @@ class _Point:
         self.learner = Learner()
         self.spent = 0.0  # in this run, with a guess for the batches that are out
         self.age = 0.0  # and without those
-        self.last: WeightedBatch | None = None
+        self.recent: deque[WeightedBatch] = deque(maxlen=_RECENT_BATCHES)
         self.mixture: Mixture | None = None
         self.renewed_at = 0.0
 
@@ -81,13 +97,20 @@ class _Point:
         """Lowest first: the point whose interval a second of work narrows most."""
         return self.spent / min(_ROUGHEST, max(_FINEST, self.rate.half_width)) ** 2
 
+    @property
+    def light(self) -> float:
+        """The weight below which frames play roulette. A median, so that one heavy weight does not set it."""
+        mean_squares = [batch.squares / batch.frames for batch in self.recent]
+        return _LIGHT_WEIGHT * math.sqrt(statistics.median_low(mean_squares or [0.0]))
+
     def next_size(self, time_left: float) -> tuple[int, float]:
         """The frames of the next batch, and a guess at its seconds."""
-        if self.last is None:
+        if not self.recent:
             return _FIRST_FRAMES, _SHORTEST_BATCH
+        last = self.recent[-1]
         seconds = min(max(_SHORTEST_BATCH, _SHARE_OF_PAST * self.age), _LONGEST_BATCH, _SHARE_OF_TIME_LEFT * time_left)
-        a_frame = self.last.seconds / self.last.frames
-        frames = max(_FEWEST_FRAMES, min(int(seconds / a_frame), _GROWTH * self.last.frames))
+        a_frame = last.seconds / last.frames
+        frames = max(_FEWEST_FRAMES, min(int(seconds / a_frame), _GROWTH * last.frames))
         return frames, frames * a_frame
 
 
@@ -138,14 +161,15 @@ class SamplingSource(Source):
         self._guesses[number] = guess
         shares = point.learner.shares(mixture)
         return SamplingJob(
-            record.code, record.decoder, point.eps, mixture, shares, frames, record.seed, number, point.age
+            record.code, record.decoder, point.eps, mixture, shares, point.light, frames, record.seed, number, point.age
         ), guess
 
     def accept(self, job: SamplingJob, result: tuple[WeightedBatch, Lessons]) -> float:
         (batch, lessons), point, record = result, self._points[job.eps], self.curve.record
         point.spent += batch.seconds - self._guesses.pop(job.number)
         point.age += batch.seconds
-        point.last = point.batches[job.number] = batch
+        point.recent.append(batch)
+        point.batches[job.number] = batch
         point.rate = rate_of_batches(job.eps, [point.batches])
         point.learner.learn(job.mixture.groups, job.shares, lessons, batch.classes, batch.frames)
         for word, weight in lessons.words.items():

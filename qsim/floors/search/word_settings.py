@@ -24,7 +24,8 @@ _DENSE_LOOSE_SIZES, _SPARSE_LOOSE_SIZES = (3, 3, 4, 4, 5, 5, 6), (4, 6, 9, 12, 1
 _VALUE_COSTS = (None, None, FAILED_CHECK / 2, FAILED_CHECK / 8)
 _NEARLY_AS_LIKELY = 0.8
 # A search for near-codewords stays small, and keeps the best of each size
-_NEAR_LARGEST, _NEAR_LOOSE_SIZES, _NEAR_KEPT = (6, 8, 10, 12, 16, 20), (3, 4, 5, 6, 20, 20), 4000
+_NEAR_LARGEST, _NEAR_LOOSE_SIZES, _NEAR_KEPT = (6, 8, 8, 10, 12, 16, 20), (3, 3, 4, 5, 6, 20, 20), 4000
+_NEAR_VALUE_COSTS = (0, FAILED_CHECK / 16, FAILED_CHECK / 8, FAILED_CHECK / 4)  # a small one traps with any values
 _NARROWEST, _WIDEST = 64, 2**18  # the widest takes up to 200 MB
 _WORDS_A_SECOND = 5e5
 _LEAST_SECONDS = 1.0  # that one search may take; its width is only a guess at what fits the time
@@ -89,7 +90,8 @@ def _random_search(
     roots = one_of_each_orbit(automorphisms(code, labelled=True), rng)
     # With loose ends to the last, all small words look alike, so each root needs 16 to 512 places in the beam.
     places = 1 if is_dense else 2 ** rng.uniform(4, 9)
-    costs = _value_costs(overlaps, _VALUE_COSTS[rng.integers(len(_VALUE_COSTS))])
+    scales = _NEAR_VALUE_COSTS if near else _VALUE_COSTS
+    costs = _value_costs(overlaps, scales[rng.integers(len(scales))])
     roots = roots[: max(1, int(width / places))]
     seconds = max(_LEAST_SECONDS, 2 * seconds)
     return word_search(
@@ -101,8 +103,9 @@ def _value_costs(overlaps: np.ndarray, scale: float | None) -> np.ndarray:
     ratios = np.append(0, overlaps[1:] / overlaps[1:].max())
     if scale is None:
         return np.where(ratios >= _NEARLY_AS_LIKELY, 0, FORBIDDEN)
-    with np.errstate(divide="ignore"):
-        return np.minimum(-scale * np.log(ratios), FORBIDDEN).round()
+    is_possible = ratios > 0
+    costs = -scale * np.log(np.where(is_possible, ratios, 1))
+    return np.where(is_possible, np.minimum(costs, FORBIDDEN).round(), FORBIDDEN)
 
 
 def word_search(
