@@ -3,6 +3,7 @@
 import math
 from concurrent.futures import Future
 
+from qsim.floors.sampling.mixture import Mixture
 from qsim.floors.search import settings, word_settings
 from qsim.floors.search.exhaustive import ExhaustiveSearch
 from qsim.floors.sets import jobs
@@ -10,6 +11,7 @@ from qsim.floors.sets.core_list import CoreList
 from qsim.floors.sets.splitting.job import SplittingJob
 from qsim.improvement import labels, rounds
 from qsim.kernels.beliefs.decoder import BeliefDecoder
+from qsim.kernels.min_sum.decoder import MinSumDecoder
 from qsim.kernels.simulator import Simulator
 from qsim.running import executors, loop
 from qsim.support import clock
@@ -21,6 +23,7 @@ BELIEFS_OVER_SETS, ELIMINATION_OVER_SETS = 30, 10
 A_VISITED_SET = 1e-7
 A_PLACE_IN_A_BEAM = 2e-6  # for each size
 A_SHRUNK_SET = 1e-4
+A_WEIGHED_FRAME = 1e-5
 A_LISTED_CORE = 1e-5  # each time that a list is made
 A_LEVEL_OF_SPLITTING = 30  # in decodings of the whole population
 A_LABEL_TRIED = 1e-8  # on one stopping set
@@ -61,6 +64,8 @@ class WorkClock:
         self._charge(monkeypatch, CoreList, "weight_by_size", lambda cores, _: A_LISTED_CORE * len(cores))
         self._charge(monkeypatch, SplittingJob, "_next_step", _price_of_a_level)
         self._charge(monkeypatch, BeliefDecoder, "simulate", _price_of_beliefs)
+        self._charge(monkeypatch, MinSumDecoder, "simulate", _price_of_min_sum)
+        self._charge(monkeypatch, Mixture, "draw", _price_of_sampling)
         search, run = ExhaustiveSearch.run, loop._Loop.run
 
         def charged_search(searcher, *arguments, **options):
@@ -95,6 +100,14 @@ def _price_of_frames(simulator, frames, *_, **__):
 
 def _price_of_beliefs(decoder, channel, eps, frames, *_, **__):
     return BELIEFS_OVER_SETS * _price_of_frames(decoder, frames)
+
+
+def _price_of_min_sum(decoder, channel, eps, frames, *_, **__):
+    return _price_of_frames(decoder, frames)
+
+
+def _price_of_sampling(mixture, shares, frames, _):
+    return BELIEFS_OVER_SETS * _price_of_frames(mixture, frames) + A_WEIGHED_FRAME * frames
 
 
 def _price_of_a_level(job, *_):

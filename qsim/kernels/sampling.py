@@ -36,6 +36,8 @@ class Biases(NamedTuple):
     probabilities: np.ndarray  # [tilt, draw]
     factors: np.ndarray  # [power, value, draw]: what a word with that value multiplies them by
     overlaps: np.ndarray  # [tilt, power, value]: the sum of those products
+    is_set: np.ndarray  # [draw]: it stands for all sets of a size, and the factor is the share that holds the value
+    surprises: np.ndarray  # [draw]
 
 
 class Parts(NamedTuple):
@@ -47,31 +49,42 @@ class Parts(NamedTuple):
     block_sums: np.ndarray  # of the products of the overlaps, over the words of that block
 
 
+class Drawn(NamedTuple):
+    """The first axis is the frames."""
+
+    rows: np.ndarray  # [frame, symbol]: the draws
+    values: np.ndarray  # [frame, symbol]: of its word; it starts as zeros
+    surprises: np.ndarray  # the sum of those of its draws
+    biases: np.ndarray  # what its word has multiplied its probability by
+
+
 @inlined
 def _uniform(key: np.uint64, number: int) -> float:
     return int64(numbered_bits(key, number) >> np.uint64(11)) * 2.0**-53
 
 
 @entry
-def draw_frames(
-    biases: Biases, words: Words, parts: Parts, keys: np.ndarray, rows: np.ndarray, values: np.ndarray
-) -> None:
-    """Fills `rows[frame, symbol]` with draws. `values` gets those of each frame's word."""
-    frames, n = rows.shape
+def draw_frames(biases: Biases, words: Words, parts: Parts, keys: np.ndarray, drawn: Drawn) -> None:
+    frames, n = drawn.rows.shape
+    rows, surprises = flat(drawn.rows), flat(biases.surprises)
     for frame in range(frames):
         tilt, power, first = parts.tilts[frame], parts.powers[frame], frame * n
         bounds, choices = biases.bounds[tilt], biases.choices[tilt]
+        surprise, bias = 0.0, 1.0
         for at in range(first, first + n):
-            flat(rows)[at] = choose(biases.slot_bits, bounds, choices, numbered_bits(keys[0], at))
-        if parts.blocks[frame] == NO_BLOCK:
-            continue
-        overlaps = biases.overlaps[tilt, power]
-        word = _word_at(words, parts.blocks[frame], overlaps, parts.block_sums[frame] * _uniform(keys[1], frame))
-        for place in words.places[words.starts[word] : words.starts[word + 1]]:
-            symbol, value = words.entries[place] >> 8, words.entries[place] & 255
-            level = overlaps[value] * _uniform(keys[2], first + symbol)
-            rows[frame, symbol] = _draw_at(biases.probabilities[tilt], biases.factors[power, value], level)
-            values[frame, symbol] = value
+            rows[at] = draw = choose(biases.slot_bits, bounds, choices, numbered_bits(keys[0], at))
+            surprise += surprises[draw]
+        if parts.blocks[frame] != NO_BLOCK:
+            overlaps = biases.overlaps[tilt, power]
+            word = _word_at(words, parts.blocks[frame], overlaps, parts.block_sums[frame] * _uniform(keys[1], frame))
+            for place in words.places[words.starts[word] : words.starts[word + 1]]:
+                at, value = first + (words.entries[place] >> 8), words.entries[place] & 255
+                factors = biases.factors[power, value]
+                redrawn = _draw_at(biases.probabilities[tilt], factors, overlaps[value] * _uniform(keys[2], at))
+                surprise += surprises[redrawn] - surprises[rows[at]]
+                bias *= 1.0 if biases.is_set[redrawn] else factors[redrawn]
+                rows[at], flat(drawn.values)[at] = redrawn, value
+        drawn.surprises[frame], drawn.biases[frame] = surprise, bias
 
 
 @inlined

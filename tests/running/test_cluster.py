@@ -114,6 +114,8 @@ def test_a_floor_runs_on_the_cluster_and_compiling_is_off_the_clock(small_cluste
     monkeypatch.setattr(cluster.DaskExecutor, "_scheduler_offset", same_clock)
     monkeypatch.setattr(cluster, "_on_this_clock", Deadline)
     monkeypatch.setattr("qsim.floors.search.settings._ENOUGH_SETS", 0)  # one beam a job, with the clock at rest
+    monkeypatch.setattr("qsim.floors.search.information_sets._MOST_WORDS", 0)
+    monkeypatch.setattr("qsim.floors.search.word_settings._ENOUGH_WORDS", 0)
     monkeypatch.setattr(BeamJob, "run", slow_at_first)  # the worker shares this process
     (floor,) = qsim.estimate_floor(*SMALL[:2], 1e-6, max_time=2, client=small_cluster[1])
     assert (floor.fer, floor.runs > 0) == (pytest.approx(1e-12, rel=0.01, abs=0), True)

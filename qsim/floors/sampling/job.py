@@ -84,17 +84,15 @@ class _Sampler:
     def take(self, frames: Frames, rng: np.random.Generator) -> None:
         """Light frames play Russian roulette: most would fail, slowly. One that is kept stands for those left out."""
         mixture, shares = self._job.mixture, self._job.shares
-        log_ratios = mixture.log_ratios(frames)
-        kept_with = np.ones(len(log_ratios))
-        if self._job.light:
-            kept_with = (mixture.weight_bounds(frames, log_ratios, shares) / self._job.light).clip(_LEAST_KEPT, 1)
+        light = self._job.light
+        kept_with = (frames.bounds.clip(max=light) / light).clip(_LEAST_KEPT) if light else np.ones(len(frames.rows))
         kept = np.flatnonzero(rng.random(len(kept_with)) < kept_with)
         out = self._decoded(frames, frames.rows[kept])
         places = np.flatnonzero(out.nonzero)  # in `kept`
         if self._stop[0] or not len(places):
             return
         failed = kept[places]
-        weighing = mixture.weigh(frames, failed, log_ratios, shares)
+        weighing = mixture.weigh(frames, failed, shares)
         weights = weighing.weights / kept_with[failed]
         self.weights.append(weights)
         for sums, factors in (self.totals, weights), (self.squares, weights * weighing.weights):

@@ -11,12 +11,11 @@ Arrays over the parts are indexed [tilt, column]. Column 0 has no word, and 1 + 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
 
 from qsim.floors.sampling.near_codewords import NearCodewords
 from qsim.floors.sampling.tilts import POWERS, overlaps_of, tilts_of
 from qsim.kernels.llvm.floats import FLOAT_LANES, aligned_floats
-from qsim.kernels.sampling import NO_BLOCK, Parts, draw_frames, sum_words
+from qsim.kernels.sampling import NO_BLOCK, Drawn, Parts, draw_frames, sum_words
 from qsim.model.channel import Channel
 
 _LEAST_NORM = 1e-200  # a part whose words are less likely than this cannot matter
@@ -24,14 +23,13 @@ _LARGEST_RATIO = 1e250  # a frame that is more telling weighs nothing anyway
 
 
 class Frames(NamedTuple):
-    """`rows[frame, symbol]` is a row of the three tables."""
+    """`rows[frame, symbol]` is a row of the two tables."""
 
-    parts: np.ndarray  # [frame]: the one that it was drawn from, in the flattened shares
-    values: np.ndarray  # [frame, symbol]: of the word that it was drawn with
     rows: np.ndarray
     likelihoods: np.ndarray
     roots: np.ndarray
-    surprises: np.ndarray
+    log_ratios: np.ndarray  # [frame, tilt]: of its probability under the tilt alone over its true one
+    bounds: np.ndarray  # on the weights; they are quick, since they heed only the word that a frame was drawn with
 
 
 class Weighing(NamedTuple):
@@ -69,46 +67,36 @@ class Mixture:
             norms = self._block_norms[tilts[frames[0]], powers[frames[0]]]
             parts.blocks[frames] = blocks = first + _at_levels(norms[first:end], rng.random(len(frames)))
             parts.block_sums[frames] = norms[blocks]
-        rows, values = np.empty((count, self._code.n), np.int32), np.zeros((count, self._code.n), np.uint8)
-        draw_frames(self.tilts.biases, self._words, parts, rng.integers(2**64, size=3, dtype=np.uint64), rows, values)
-        drawn = Frames(chosen, values, rows, self.tilts.likelihoods, self.tilts.roots, self.tilts.surprises)
-        return self._with_sets(drawn, rng) if self.tilts.sizes.any() else drawn
+        shape = count, self._code.n
+        drawn = Drawn(np.empty(shape, np.int32), np.zeros(shape, np.uint8), *np.empty((2, count)))
+        draw_frames(self.tilts.biases, self._words, parts, rng.integers(2**64, size=3, dtype=np.uint64), drawn)
+        unread = self.tilts.surprises[drawn.rows[:, self._code.punctured]].sum(axis=1)
+        log_ratios = self.tilts.log_ratios(drawn.surprises - unread)
+        bounds = self._weight_bounds(log_ratios, columns, drawn.biases, shares)
+        frames = Frames(drawn.rows, self.tilts.likelihoods, self.tilts.roots, log_ratios, bounds)
+        return self._with_sets(frames, drawn.values, rng) if self.tilts.sizes.any() else frames
 
-    def _with_sets(self, frames: Frames, rng: np.random.Generator) -> Frames:
+    def _weight_bounds(
+        self, log_ratios: np.ndarray, columns: np.ndarray, biases: np.ndarray, shares: np.ndarray
+    ) -> np.ndarray:
+        factors = shares / self.norms
+        own = factors[:, columns].T * ((columns > 0) * biases.clip(max=_LARGEST_RATIO))[:, None]
+        with np.errstate(divide="ignore", over="ignore"):
+            return 1 / np.exp(log_ratios + np.log(factors[:, 0] + own)).sum(axis=1)
+
+    def _with_sets(self, frames: Frames, values: np.ndarray, rng: np.random.Generator) -> Frames:
         """A draw that stands for all sets of a size gets one of those as a further row. It holds the word's value."""
         is_set = self.tilts.sizes[frames.rows] > 0
         draws = frames.rows[is_set]
         order = rng.random((len(draws), self._code.q))
-        order[:, 0] = order[np.arange(len(draws)), frames.values[is_set]] = -1
+        order[:, 0] = order[np.arange(len(draws)), values[is_set]] = -1
         sets = order <= np.sort(order, axis=1)[np.arange(len(draws)), self.tilts.sizes[draws] - 1, None]
         frames.rows[is_set] = len(frames.roots) + np.arange(len(draws))
-        return frames._replace(
-            likelihoods=np.vstack([frames.likelihoods, sets]),
-            roots=np.vstack([frames.roots, sets]),
-            surprises=np.append(frames.surprises, frames.surprises[draws]),
-        )
+        return frames._replace(likelihoods=np.vstack([frames.likelihoods, sets]), roots=np.vstack([frames.roots, sets]))
 
-    def log_ratios(self, frames: Frames) -> np.ndarray:
-        """[frame, tilt]: of its probability under the tilt alone over its true one."""
-        surprises = frames.surprises.take(frames.rows)
-        surprises[:, self._code.punctured] = 0
-        return self.tilts.log_ratios(surprises.sum(axis=1))
-
-    def weight_bounds(self, frames: Frames, log_ratios: np.ndarray, shares: np.ndarray) -> np.ndarray:
-        """No frame weighs more. They are quick, since of all words they heed only the one that it was drawn with."""
-        tilts, columns = np.divmod(frames.parts, shares.shape[1])
-        numbers, symbols = np.divmod(np.flatnonzero(frames.values), self._code.n)
-        with np.errstate(divide="ignore", over="ignore"):
-            log_roots = np.log(frames.roots[frames.rows[numbers, symbols], frames.values[numbers, symbols]])
-            log_biases = np.bincount(numbers, log_roots, len(tilts)) * np.take(POWERS, (columns - 1) % len(POWERS))
-            factors = np.log(shares / self.norms)
-            alone = logsumexp(log_ratios + factors[:, 0], axis=1)
-            with_word = logsumexp(log_ratios + factors[:, columns].T, axis=1) + log_biases
-            return np.exp(-np.where(columns > 0, np.logaddexp(alone, with_word), alone))
-
-    def weigh(self, frames: Frames, chosen: np.ndarray, log_ratios: np.ndarray, shares: np.ndarray) -> Weighing:
+    def weigh(self, frames: Frames, chosen: np.ndarray, shares: np.ndarray) -> Weighing:
         """For the frames with these numbers: the true probability over that under the whole mixture."""
-        rows, log_ratios = frames.rows[chosen], log_ratios[chosen]
+        rows, log_ratios = frames.rows[chosen], frames.log_ratios[chosen]
         largest = log_ratios.max(axis=1)
         ratios = np.exp(log_ratios - largest[:, None])
         sums = np.nan_to_num(self._by_column(self._block_sums(frames.roots, rows)), nan=np.inf).clip(max=_LARGEST_RATIO)

@@ -49,7 +49,8 @@ class Tilts:
         factors[..., is_set] = (self.sizes[is_set] - 1) / (code.q - 1)  # that such a set holds the value
         slot_bits, bounds, choices = zip(*map(alias_table, probabilities), strict=True)
         overlaps = np.ascontiguousarray(np.einsum("td,pvd->tpv", probabilities, factors))
-        self.biases = Biases(slot_bits[0], np.array(bounds), np.array(choices), probabilities, factors, overlaps)
+        aliases = slot_bits[0], np.array(bounds), np.array(choices)
+        self.biases = Biases(*aliases, probabilities, factors, overlaps, is_set, self.surprises)
 
     def __len__(self) -> int:
         return len(self.tilts)
