@@ -62,11 +62,11 @@ class Mixture:
         groups, powers = np.divmod(columns - 1, len(POWERS))
         parts = Parts(tilts, powers, np.full(count, NO_BLOCK), np.zeros(count))
         for part in np.unique(chosen[columns > 0]):
-            frames = np.flatnonzero(chosen == part)
-            first, end = self._first_blocks[groups[frames[0]] :][:2]
-            norms = self._block_norms[tilts[frames[0]], powers[frames[0]]]
-            parts.blocks[frames] = blocks = first + _at_levels(norms[first:end], rng.random(len(frames)))
-            parts.block_sums[frames] = norms[blocks]
+            own = np.flatnonzero(chosen == part)
+            first, end = self._first_blocks[groups[own[0]] :][:2]
+            norms = self._block_norms[tilts[own[0]], powers[own[0]]]
+            parts.blocks[own] = blocks = first + _at_levels(norms[first:end], rng.random(len(own)))
+            parts.block_sums[own] = norms[blocks]
         shape = count, self._code.n
         drawn = Drawn(np.empty(shape, np.int32), np.zeros(shape, np.uint8), *np.empty((2, count)))
         draw_frames(self.tilts.biases, self._words, parts, rng.integers(2**64, size=3, dtype=np.uint64), drawn)
