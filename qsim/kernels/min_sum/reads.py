@@ -68,9 +68,9 @@ def value_rows(count: int, n: int) -> np.ndarray:
     return aligned_integers(count, -(-n // BYTE_LANES) + 1).reshape(count, -1)
 
 
-def value_probabilities(channel: Channel, eps: float, settings: MinSum, roughly: bool = False) -> np.ndarray:
+def value_probabilities(channel: Channel, eps: float, settings: MinSum) -> np.ndarray:
     """[value + L], for the zero word."""
-    draws = draws_of(channel, eps, roughly)
+    draws = draws_of(channel, eps)
     places = settings.values_of(draws.believed).astype(np.int64) + settings.largest
     return np.bincount(places, draws.probabilities / draws.probabilities.sum(), 2 * settings.largest + 1)
 

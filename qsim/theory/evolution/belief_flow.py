@@ -59,16 +59,21 @@ class BeliefFlow(Flow):
         heard = self._model.heard(self._ensemble.lam, to_symbols, left_out=1)
         return self._sent(eps, heard, self._model.new_places(), to_symbols)
 
-    def _sent(self, eps: float, heard: np.ndarray, places: np.ndarray, to_symbols: np.ndarray) -> State:
-        to_checks = self._model.normalised(heard * self._model.reads(eps, places))
+    def _sent(
+        self, eps: float, heard: np.ndarray, places: np.ndarray, to_symbols: np.ndarray, roughly: bool = False
+    ) -> State:
+        to_checks = self._model.normalised(heard * self._model.reads(eps, places, roughly))
         return State(eps, self._model.doubt(to_checks), to_checks, to_symbols)
 
     def step_to(self, state: State, x: float) -> State:
-        """The weights of a read depend on eps, so the secant method finds it, starting from the last one."""
+        """The weights of a read depend on eps, so the secant method finds it, starting from the last one.
+
+        It tries too many eps to place a cell's thresholds anew for each, and so takes the reads roughly.
+        """
         to_symbols = self._model.check(self._ensemble.rho, self._model.consistent(state.to_checks))
         heard = self._model.heard(self._ensemble.lam, to_symbols, left_out=1)
         places = self._model.new_places()
-        tried = self._sent(min(state.eps, self.largest_eps), heard, places, to_symbols)
+        tried = self._sent(min(state.eps, self.largest_eps), heard, places, to_symbols, roughly=True)
         slope = 1.0
         for _ in range(_MOST_TRIES):
             shortfall = math.log(x / max(tried.x, 1e-300))
@@ -77,7 +82,7 @@ class BeliefFlow(Flow):
             if abs(shortfall) < _CLOSE_ENOUGH:
                 break
             eps = min(self.largest_eps, tried.eps * math.exp(np.clip(shortfall / slope, -_LONGEST_STEP, _LONGEST_STEP)))
-            last, tried = tried, self._sent(eps, heard, places, to_symbols)
+            last, tried = tried, self._sent(eps, heard, places, to_symbols, roughly=True)
             rise = math.log(max(tried.x, 1e-300) / max(last.x, 1e-300))
             slope = max(_LEAST_SLOPE, rise / math.log(tried.eps / last.eps))
         return tried

@@ -20,7 +20,7 @@ _FAR_ABOVE_ONE = 5.0  # an eps(x) beyond this need not settle, since no threshol
 _CEILING = 10.0  # stands for any higher eps(x) in a fit
 _RIVAL_DIP = 0.02  # a dip that the grid shows this much above the best may still reach below it
 _SAMPLED_MARGIN = 6e-3  # of the threshold: a sample cannot confirm one from closer below
-_SAMPLED_PATIENCE, _SAMPLED_STALL, _STALL = 1500, 100, 3  # steps in all; and without a new low, sampled or not
+_SAMPLED_PATIENCE, _SAMPLED_STALL = 1500, 100  # steps in all, and without a new low
 _FIRST_DROP, _DROP_GROWTH = 1e-3, 8  # of the steps down from a threshold that plain iteration does not confirm
 _FALL, _LOWEST = 0.7, 1e-3  # of eps at each step down, where there is no curve; and over the largest, in the end
 _FIT_PLACES, _FIT_STEPS = 9, 15  # for the place of a sampled minimum
@@ -112,11 +112,12 @@ def _by_bisection(flow: Flow) -> tuple[float, float]:
 
 def decodes(flow: Flow, eps: float) -> bool:
     """Whether plain density evolution keeps falling, down to where only stability matters."""
-    patience, stall = (_SAMPLED_PATIENCE, _SAMPLED_STALL) if flow.is_sampled else (flow.tuning.patience, _STALL)
+    tuning = flow.tuning
+    patience, stall = (_SAMPLED_PATIENCE, _SAMPLED_STALL) if flow.is_sampled else (tuning.patience, tuning.stall)
     least = math.inf
     since = 0  # the last new low
     for state in states(flow, eps, patience):
-        if state.x < flow.tuning.grid[-1]:
+        if state.x < tuning.grid[-1]:
             break
         since = 0 if state.x < least * (1 - 1e-8) else since + 1
         least = min(least, state.x)

@@ -33,6 +33,7 @@ class Tuning(NamedTuple):
     settling: int = 10  # the steps that sampled messages take to forget a nearby x
     margin: float = 4e-6  # plain iteration confirms a threshold from so far below
     patience: int = 20_000  # and in so many steps
+    stall: int = 3  # and has failed after so many steps without a new low, if the flow is not sampled
 
 
 SAMPLED_TUNING = Tuning(most_dips=3)  # noise makes many dips, and each costs hundreds of steps

@@ -28,7 +28,8 @@ from qsim.theory.messages.recursion import ModelError
 LEFT_OVER = 1e-6  # the share of wrong or undecided symbols that counts as decoded: limited messages can leave a few
 _CONVERGING_PASSES = 300
 _BYTES_AN_EDGE = 160  # its lanes, and the totals of flooding
-_TUNING = Tuning(grid=np.array([LEFT_OVER]), margin=2e-6, patience=3000)
+# Min-sum trusts its first messages too much, so the errors can rise for many steps before they fall.
+_TUNING = Tuning(grid=np.array([LEFT_OVER]), margin=2e-6, patience=3000, stall=200)
 
 
 class MinSumFlow(Flow):

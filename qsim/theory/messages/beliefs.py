@@ -57,9 +57,9 @@ class BeliefModel:
         """Where each symbol's read lies in the channel's distribution: evenly spread, which lowers the noise."""
         return (np.arange(self.size) + self._rng.random()) / self.size
 
-    def reads(self, eps: float, places: np.ndarray) -> np.ndarray:
+    def reads(self, eps: float, places: np.ndarray, roughly: bool = False) -> np.ndarray:
         """The channel's weights. With the same places, a slightly other eps changes only a few of them."""
-        draws = draws_of(self.channel, eps, roughly=True)
+        draws = draws_of(self.channel, eps, roughly)
         chosen = np.cumsum(draws.probabilities)[:-1].searchsorted(places, "right")
         weights = weights_of(draws.believed, weight_of_unseen(self.channel)).take(chosen, axis=0)
         if draws.sizes.any():
