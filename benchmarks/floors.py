@@ -1,6 +1,7 @@
 """How right and how quick `qsim floor` is. Each part fails if its check does.
 
 agreement: estimates beside plain sweeps, where both work.
+soft: the same for the soft decoders, beside counts of 100 errors near 1e-6. Those take hours, and go on from --counts.
 coverage: how often the interval holds the rate of a tiny code, which enumeration gives.
 time: the seconds to a 20 % estimate of a rate of 1e-15, and the peak memory.
 """
@@ -11,6 +12,7 @@ import math
 import resource
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 
@@ -20,6 +22,7 @@ from qsim.results.intervals import clopper_pearson
 
 REGULAR = qsim.Ensemble.regular
 COVERAGE_SECONDS = 0.3
+CELL = Path(__file__).parents[1] / "data" / "rram_fit.csv"
 SMALL = [[1, 2, 3, 0, 0], [0, 1, 1, 2, 0], [3, 0, 0, 1, 1]]
 
 
@@ -48,6 +51,56 @@ def agreement(seconds: float) -> bool:
     return all(agreed)
 
 
+def soft_cases(wimax: Path | None) -> dict[str, tuple[qsim.Code, qsim.Channel, float, dict]]:
+    cell, flips = qsim.CellChannel.from_file(CELL), qsim.QPEC(2, 2, misses=1)
+    noise = qsim.CellChannel([(-1, 0.5), (1, 0.5)], thresholds=15)
+    irregular, make = qsim.Ensemble("2=0.1,3=0.5,6=0.4", "8=1"), qsim.make_code
+    min_sum = {"decoder": "min-sum", "precision": 5}
+    cases = {
+        "binary (3,6), hard": (make(REGULAR(3, 6), 200, method="peg"), flips, 0.015, {}),
+        "binary (3,5), QC, hard": (make(REGULAR(3, 5), 155, method="qc"), flips, 0.02, {}),
+        "binary (4,8), Gaussian": (make(REGULAR(4, 8), 192, method="peg"), noise, 0.04, {}),
+        "binary irregular, Gaussian": (make(irregular, 240, method="peg"), noise, 0.03, {}),
+        "binary (3,12), QC, min-sum": (make(REGULAR(3, 12), 384, method="qc"), qsim.MappedChannel(cell), 0.03, min_sum),
+        "binary (4,20), min-sum": (make(REGULAR(4, 20), 1000), qsim.MappedChannel(cell), 0.05, min_sum),
+        "GF(4) (3,6), symmetric": (make(REGULAR(3, 6), 96, 4), qsim.QPEC(4, 2, misses=1), 0.03, {}),
+        "GF(4) irregular, misses": (make(irregular, 120, 4, method="peg"), qsim.QPEC(4, 2, misses=0.1), 0.2, {}),
+        "GF(8) (3,12), cell": (make(REGULAR(3, 12), 120, 8), cell, 0.05, {}),
+        "GF(8) (3,9), QC, cell": (make(REGULAR(3, 9), 117, 8, method="qc"), cell, 0.07, {}),
+        "GF(16) (2,4), window": (make(REGULAR(2, 4), 48, 16, method="peg"), qsim.WindowChannel(16, 3, misses=0.3), 0.3, {}),
+    }
+    if wimax:
+        settings = {"decoder": "min-sum", "precision": 8, "scale": 0.8125, "step": 0.25}
+        cases["WiMAX, min-sum"] = qsim.read_code(wimax), flips, 0.028, settings
+    return cases
+
+
+def soft_agreement(seconds: float, counts: Path, wimax: Path | None) -> bool:
+    ratios, misses = [], 0
+    for name, (code, channel, eps, settings) in soft_cases(wimax).items():
+        settings = {"decoder": "bp", **settings}
+        (floor,) = qsim.estimate_floor(code, channel, eps, max_time=seconds, **settings)
+        (count,) = qsim.run_sweep(code, channel, eps, output=counts, max_errors=100, max_frames=10**10, **settings)
+        least, most = count.fer_interval
+        ratios.append(floor.fer / count.fer)
+        misses += most < floor.fer_low or floor.fer_high < least
+        print(
+            f"{name:27} n = {code.n:4}, eps {eps:6}: estimated {floor.fer:.2e} ({floor.fer_low:.2e} to "
+            f"{floor.fer_high:.2e}), {floor.floor_share:4.0%} floor; counted {count.fer:.2e} from {count.frame_errors} errors",
+            flush=True,
+        )
+    print(f"estimates are {min(ratios):.2f} to {max(ratios):.2f} times the counts, and {misses} intervals miss theirs")
+    return 1 / 1.6 <= min(ratios) and max(ratios) <= 1.6 and misses <= 2
+
+
+def soft_rate(code: qsim.Code, channel: qsim.QPEC, eps: float, decoder: str) -> float:
+    """On the symmetric channel, from every received word."""
+    words = np.indices([code.q] * code.n).reshape(code.n, -1).T
+    probabilities = np.where(words == 0, 1 - eps, eps / (code.q - 1)).prod(axis=1)
+    decoded = qsim.decode(code, words[..., None] == np.arange(code.q), decoder=decoder, channel=channel, eps=eps)
+    return float(probabilities[decoded.symbols.any(axis=1)].sum())
+
+
 def enumerated_rate(code: qsim.Code, channel: qsim.Channel, eps: float, decoder: str) -> float:
     choices = [({0}, 1 - eps)]
     for way in outcomes(channel):
@@ -65,9 +118,15 @@ def coverage(seeds: int, decoder: str) -> bool:
         "GF(5), n = 5": (qsim.Code.from_matrix(SMALL, 5), qsim.QPEC(5, 3), 0.01),
         "GF(4), n = 8": (qsim.make_code(REGULAR(3, 4), 8, 4), qsim.QPEC(4, 3), 0.04),
     }
+    if decoder == "bp":
+        cases = {
+            "binary, n = 16": (qsim.make_code(REGULAR(3, 4), 16), qsim.QPEC(2, 2, misses=1), 0.001),
+            "GF(5), n = 5": (qsim.Code.from_matrix(SMALL, 5), qsim.QPEC(5, 2, misses=1), 0.001),
+            "GF(4), n = 8": (qsim.make_code(REGULAR(3, 4), 8, 4), qsim.QPEC(4, 2, misses=1), 0.004),
+        }
     shares = []
     for name, (code, channel, eps) in cases.items():
-        truth = enumerated_rate(code, channel, eps, decoder)
+        truth = (soft_rate if decoder == "bp" else enumerated_rate)(code, channel, eps, decoder)
         options: dict = {"max_time": COVERAGE_SECONDS, "threads": 1, "decoder": decoder}
         floors = [qsim.estimate_floor(code, channel, eps, seed=seed, **options)[0] for seed in range(seeds)]
         shares.append(np.mean([each.fer_low <= truth <= each.fer_high for each in floors]))
@@ -97,12 +156,16 @@ def time_to_precision(n: int) -> bool:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("part", choices=("agreement", "coverage", "time"))
-    parser.add_argument("--seconds", type=float, default=30, help="agreement: of each sweep")
+    parser.add_argument("part", choices=("agreement", "soft", "coverage", "time"))
+    parser.add_argument("--counts", type=Path, default=Path("counts.h5"), help="soft: the results file of the sweeps")
+    parser.add_argument("--wimax", type=Path, help="soft: the matrix of the WiMAX code of 576 bits and the rate 1/2")
+    parser.add_argument("--seconds", type=float, default=30, help="agreement: of each sweep; soft: of each estimate")
     parser.add_argument("--seeds", type=int, default=200, help="coverage")
-    parser.add_argument("--decoder", choices=("sets", "ml"), default="sets", help="coverage")
+    parser.add_argument("--decoder", choices=("sets", "ml", "bp"), default="sets", help="coverage")
     parser.add_argument("--n", type=int, nargs="+", default=[1024, 10240], help="time")
     given = parser.parse_args()
+    if given.part == "soft":
+        sys.exit(not soft_agreement(given.seconds, given.counts, given.wimax))
     if given.part == "time":
         sys.exit(not all(map(time_to_precision, given.n)))
     sys.exit(not (agreement(given.seconds) if given.part == "agreement" else coverage(given.seeds, given.decoder)))

@@ -4,7 +4,7 @@ import math
 import subprocess
 import sys
 import time
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import qsim
 
@@ -30,9 +30,9 @@ def sweep(code: qsim.Code, channel: qsim.Channel, eps: float, frames: float, **o
     return Run(point.frames, point.frame_errors, time.perf_counter() - started)
 
 
-def frames_for(code: qsim.Code, channel: qsim.Channel, eps: float, seconds: float, decoder: str | None = None) -> float:
+def frames_for(code: qsim.Code, channel: qsim.Channel, eps: float, seconds: float, **decoding: Any) -> float:
     """About as many frames as one thread decodes in that time. It also compiles the kernel."""
-    return seconds * qsim.bench(code, channel, eps, seconds=0.4, decoder=decoder).frames_per_second
+    return seconds * qsim.bench(code, channel, eps, seconds=0.4, **decoding).frames_per_second
 
 
 def sigmas(ours: list[Run], theirs: list[Run]) -> float:

@@ -14,7 +14,7 @@ YARDSTICK = Path(__file__).parent / "yardstick"
 
 
 def build_native(source: str, q: int, folder: Path) -> Path:
-    """`source` is yardstick for set passing, or soft for belief propagation."""
+    """`source` is yardstick for set passing, soft for belief propagation, or min_sum."""
     binary = folder / f"{source}-{q}"
     if not binary.exists():
         cpu = os.environ.get("NUMBA_CPU_NAME", "native")  # so that limiting qsim limits both sides

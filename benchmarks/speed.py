@@ -38,20 +38,29 @@ FURTHER = {
     "gf16-flash": (REGULAR(4, 36), 9216, 16, 2, 0.26),
     "gf4-irregular": (qsim.Ensemble("2=0.2,3=0.3,8=0.5", "24=0.5,25=0.5"), 2000, 4, 3, 0.14),
 }
-PASSES = 50  # of belief propagation, on both sides
+PASSES = 50  # of a soft decoder, on both sides
+SOURCES = {"sets": "yardstick", "bp": "soft", "min-sum": "min_sum"}
+TITLES = {"sets": "set passing", "bp": "belief propagation", "min-sum": "min-sum"}
 PEER_EPS = 0.40  # the slow peers need a high error rate for the check on it to mean anything
 
 
 class Workload(NamedTuple):
     name: str
     alist: Path
-    size: int
+    channel: qsim.Channel
     eps: float
-    reads: Path | None = None  # in place of the size, for belief propagation
+    arguments: tuple  # of the native simulator, after the code
+    decoder: str = "sets"
+    settings: dict | None = None
+
+
+def set_passing(name: str, alist: Path, q: int, size: int, eps: float) -> Workload:
+    return Workload(name, alist, qsim.QPEC(q, size), eps, (size, eps))
 
 
 class Result(NamedTuple):
     name: str
+    decoder: str
     peer: str
     ours: float
     ratio: float
@@ -59,30 +68,39 @@ class Result(NamedTuple):
 
 
 def workloads(folder: Path) -> Iterator[Workload]:
-    for row in csv.DictReader((peers.YARDSTICK / "workloads.csv").read_text().splitlines()):
-        yield Workload(row["name"], peers.YARDSTICK / "codes" / row["code"], int(row["M"]), float(row["eps"]))
+    def rows(name: str) -> Iterator[tuple[dict[str, str], Path]]:
+        for row in csv.DictReader((peers.YARDSTICK / name).read_text().splitlines()):
+            yield row, peers.YARDSTICK / "codes" / row["code"]
+
+    for row, alist in rows("workloads.csv"):
+        yield set_passing(row["name"], alist, int(row["q"]), int(row["M"]), float(row["eps"]))
     for name, (ensemble, n, q, size, eps) in FURTHER.items():
         qsim.write_code(qsim.make_code(ensemble, n, q), folder / f"{name}.alist")
-        yield Workload(name, folder / f"{name}.alist", size, eps)
-    for row in csv.DictReader((peers.YARDSTICK / "soft_workloads.csv").read_text().splitlines()):
-        alist, reads = peers.YARDSTICK / "codes" / row["code"], peers.YARDSTICK / row["reads"]
-        yield Workload(f"bp-{row['name']}", alist, 0, float(row["eps"]), reads)
+        yield set_passing(name, folder / f"{name}.alist", q, size, eps)
+    for row, alist in rows("soft_workloads.csv"):
+        reads, eps = peers.YARDSTICK / row["reads"], float(row["eps"])
+        yield Workload(f"bp-{row['name']}", alist, qsim.MeasuredChannel.from_file(reads), eps, (reads, eps, PASSES), "bp")
+    for row, alist in rows("min_sum_workloads.csv"):
+        reads = peers.YARDSTICK / row["reads"]
+        channel = qsim.MeasuredChannel.from_file(reads)
+        settings = {"precision": int(row["precision"]), "scale": float(row["scale"]), "step": float(row["step"])}
+        arguments = reads, *settings.values(), PASSES, "layered"
+        yield Workload(f"ms-{row['name']}", alist, channel, channel.eps, arguments, "min-sum", settings)
 
 
 def compare(work: Workload, peer: str, run_peer: Callable[[int], Run], seconds: float, rounds: int) -> Result:
     code = qsim.read_code(work.alist)
-    channel = qsim.MeasuredChannel.from_file(work.reads) if work.reads else qsim.QPEC(code.q, work.size)
-    decoder = "bp" if work.reads else "sets"
-    frames = frames_for(code, channel, work.eps, seconds, decoder)
+    decoding = {"decoder": work.decoder, **(work.settings or {})}
+    frames = frames_for(code, work.channel, work.eps, seconds, **decoding)
     ours, theirs = [], []
     for seed in range(1, rounds + 1):
         theirs.append(run_peer(seed))
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / "results.h5"
-            ours.append(sweep(code, channel, work.eps, frames, seed=seed, output=path, decoder=decoder))
+            ours.append(sweep(code, work.channel, work.eps, frames, seed=seed, output=path, **decoding))
     ratio = statistics.median(a.speed / b.speed for a, b in zip(ours, theirs, strict=True))
-    apart = max(0.0, sigmas(ours, theirs)) if work.reads else abs(sigmas(ours, theirs))
-    result = Result(work.name, peer, statistics.median(run.speed for run in ours), ratio, apart)
+    apart = max(0.0, sigmas(ours, theirs)) if work.decoder == "bp" else abs(sigmas(ours, theirs))
+    result = Result(work.name, work.decoder, peer, statistics.median(run.speed for run in ours), ratio, apart)
     print(
         f"{work.name:14} {result.ours:12,.0f} frames/s {ratio:8.2f}x {peer:14} {result.apart:.1f} sigma apart",
         flush=True,
@@ -93,21 +111,21 @@ def compare(work: Workload, peer: str, run_peer: Callable[[int], Run], seconds: 
 def beside_native(work: Workload, folder: Path, seconds: float, rounds: int) -> Iterator[Result]:
     code = qsim.read_code(work.alist)
     if code.field.p not in (2, code.q):  # the native simulator has no such field
-        speed = qsim.bench(code, qsim.QPEC(code.q, work.size), work.eps, seconds=seconds).frames_per_second
+        speed = qsim.bench(code, work.channel, work.eps, seconds=seconds).frames_per_second
         print(f"{work.name:14} {speed:12,.0f} frames/s", flush=True)
         return
 
     def run(engine: str, time: float, seed: int) -> Run:
-        binary = peers.build_native("soft" if work.reads else "yardstick", code.q, folder)
-        settings = (work.reads, work.eps, PASSES) if work.reads else (work.size, work.eps)
-        return peers.native(binary, engine, work.alist, *settings, time, seed)
+        binary = peers.build_native(SOURCES[work.decoder], code.q, folder)
+        return peers.native(binary, engine, work.alist, *work.arguments, time, seed)
 
-    engine = "vector" if work.reads else max(("sliced", "scalar"), key=lambda name: run(name, 0.5, 0).speed)
+    engines = ("sliced", "scalar") if work.decoder == "sets" else ("vector",)
+    engine = max(engines, key=lambda name: run(name, 0.5, 0).speed)
     yield compare(work, f"C++ {engine}", functools.partial(run, engine, seconds), seconds, rounds)
 
 
 def beside_peers(seconds: float) -> Iterator[Result]:
-    work = Workload("gf2-waterfall", peers.YARDSTICK / "codes" / "gf2_n1024_3_6.alist", 2, PEER_EPS)
+    work = set_passing("gf2-waterfall", peers.YARDSTICK / "codes" / "gf2_n1024_3_6.alist", 2, 2, PEER_EPS)
     if importlib.util.find_spec("ldpc"):
         yield compare(work, "ldpc", lambda _: peers.ldpc_package(qsim.read_code(work.alist), work.eps, 8), seconds, 1)
     else:
@@ -147,14 +165,14 @@ def main() -> None:
         for work in works:
             if work.name in arguments.names or not arguments.names:
                 native += beside_native(work, Path(folder), arguments.seconds, arguments.rounds)
-    sets, beliefs = ([each for each in native if each.name.startswith("bp-") == is_bp] for is_bp in (False, True))
-    for name, group in ("set passing", sets), ("belief propagation", beliefs):
+    groups = {title: [each for each in native if each.decoder == decoder] for decoder, title in TITLES.items()}
+    for name, group in groups.items():
         if group:
             print(f"geometric mean of {name} over C++: {statistics.geometric_mean(each.ratio for each in group):.2f}x")
     if "peers" in arguments.names or not arguments.names:
         public += beside_peers(arguments.seconds)
     if arguments.plot and (native or public):
-        draw([group for group in (sets, beliefs, public) if group], arguments.plot)
+        draw([group for group in (*groups.values(), public) if group], arguments.plot)
     if any(result.apart > 4.5 for result in native + public):
         sys.exit("the error rates disagree")
 

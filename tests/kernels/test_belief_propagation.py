@@ -198,7 +198,7 @@ def test_one_file_and_one_figure_hold_all_three_decoders(cli):
     [
         "sweep --n 96 --eps 0.1 --decoder sets -o a.h5",
         "sweep --n 96 --eps 0.1 --decoder ml -o a.h5",
-        "floor --n 96 --eps 0.1 -o a.h5",
+        "floor --n 96 --eps 0.1 --decoder sets -o a.h5",
         "predict --n 96 --eps 0.1",
         "design --label-shares best",
         "threshold --decoder sets",

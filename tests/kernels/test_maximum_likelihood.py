@@ -143,7 +143,6 @@ def test_cores_that_are_codewords_are_marked(cli):
         ("sweep --ensemble 3,6 --n 20000 --q 16 --M 2 --eps 0.5 --decoder ml", "limited to 16,384"),
         ("sweep --ensemble 3,6 --n 96 --eps 0.5 --decoder ml --iterations 5", "--iterations"),
         ("sweep --ensemble 3,6 --n 96 --eps 0.5 --budget 5", "--decoder ml"),
-        ("floor --ensemble 3,6 --n 96 --eps 0.5 --decoder bp", "the decoders sets and ml"),
     ],
 )
 def test_bad_input(cli, line, phrase):
