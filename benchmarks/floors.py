@@ -57,21 +57,31 @@ def soft_cases(wimax: Path | None) -> dict[str, tuple[qsim.Code, qsim.Channel, f
     irregular, make = qsim.Ensemble("2=0.1,3=0.5,6=0.4", "8=1"), qsim.make_code
     min_sum = {"decoder": "min-sum", "precision": 5}
     cases = {
-        "binary (3,6), hard": (make(REGULAR(3, 6), 200, method="peg"), flips, 0.015, {}),
-        "binary (3,5), QC, hard": (make(REGULAR(3, 5), 155, method="qc"), flips, 0.02, {}),
-        "binary (4,8), Gaussian": (make(REGULAR(4, 8), 192, method="peg"), noise, 0.04, {}),
-        "binary irregular, Gaussian": (make(irregular, 240, method="peg"), noise, 0.03, {}),
-        "binary (3,12), QC, min-sum": (make(REGULAR(3, 12), 384, method="qc"), qsim.MappedChannel(cell), 0.03, min_sum),
-        "binary (4,20), min-sum": (make(REGULAR(4, 20), 1000), qsim.MappedChannel(cell), 0.05, min_sum),
-        "GF(4) (3,6), symmetric": (make(REGULAR(3, 6), 96, 4), qsim.QPEC(4, 2, misses=1), 0.03, {}),
-        "GF(4) irregular, misses": (make(irregular, 120, 4, method="peg"), qsim.QPEC(4, 2, misses=0.1), 0.2, {}),
-        "GF(8) (3,12), cell": (make(REGULAR(3, 12), 120, 8), cell, 0.05, {}),
-        "GF(8) (3,9), QC, cell": (make(REGULAR(3, 9), 117, 8, method="qc"), cell, 0.07, {}),
-        "GF(16) (2,4), window": (make(REGULAR(2, 4), 48, 16, method="peg"), qsim.WindowChannel(16, 3, misses=0.3), 0.3, {}),
+        "binary (3,6), hard": (make(REGULAR(3, 6), 200, method="peg"), flips, 0.0116, {}),
+        "binary (3,5), QC, hard": (make(REGULAR(3, 5), 155, method="qc"), flips, 0.019, {}),
+        "binary (4,8), Gaussian": (make(REGULAR(4, 8), 192, method="peg"), noise, 0.037, {}),
+        "binary irregular, Gaussian": (make(irregular, 240, method="peg"), noise, 0.032, {}),
+        "binary (3,12), QC, min-sum": (
+            make(REGULAR(3, 12), 384, method="qc"),
+            qsim.MappedChannel(cell),
+            0.016,
+            min_sum,
+        ),
+        "binary (4,20), min-sum": (make(REGULAR(4, 20), 1000), qsim.MappedChannel(cell), 0.036, min_sum),
+        "GF(4) (3,6), symmetric": (make(REGULAR(3, 6), 96, 4), qsim.QPEC(4, 2, misses=1), 0.013, {}),
+        "GF(4) irregular, misses": (make(irregular, 120, 4, method="peg"), qsim.QPEC(4, 2, misses=0.1), 0.105, {}),
+        "GF(8) (3,12), cell": (make(REGULAR(3, 12), 120, 8), cell, 0.04, {}),
+        "GF(8) (3,9), QC, cell": (make(REGULAR(3, 9), 117, 8, method="qc"), cell, 0.077, {}),
+        "GF(16) (2,4), window": (
+            make(REGULAR(2, 4), 48, 16, method="peg"),
+            qsim.WindowChannel(16, 3, misses=0.3),
+            0.3,
+            {},
+        ),
     }
     if wimax:
         settings = {"decoder": "min-sum", "precision": 8, "scale": 0.8125, "step": 0.25}
-        cases["WiMAX, min-sum"] = qsim.read_code(wimax), flips, 0.028, settings
+        cases["WiMAX, min-sum"] = qsim.read_code(wimax), flips, 0.029, settings
     return cases
 
 
@@ -90,7 +100,7 @@ def soft_agreement(seconds: float, counts: Path, wimax: Path | None) -> bool:
             flush=True,
         )
     print(f"estimates are {min(ratios):.2f} to {max(ratios):.2f} times the counts, and {misses} intervals miss theirs")
-    return 1 / 1.6 <= min(ratios) and max(ratios) <= 1.6 and misses <= 2
+    return min(ratios) >= 1 / 1.6 and max(ratios) <= 1.6 and misses <= 2
 
 
 def soft_rate(code: qsim.Code, channel: qsim.QPEC, eps: float, decoder: str) -> float:

@@ -79,7 +79,9 @@ def workloads(folder: Path) -> Iterator[Workload]:
         yield set_passing(name, folder / f"{name}.alist", q, size, eps)
     for row, alist in rows("soft_workloads.csv"):
         reads, eps = peers.YARDSTICK / row["reads"], float(row["eps"])
-        yield Workload(f"bp-{row['name']}", alist, qsim.MeasuredChannel.from_file(reads), eps, (reads, eps, PASSES), "bp")
+        yield Workload(
+            f"bp-{row['name']}", alist, qsim.MeasuredChannel.from_file(reads), eps, (reads, eps, PASSES), "bp"
+        )
     for row, alist in rows("min_sum_workloads.csv"):
         reads = peers.YARDSTICK / row["reads"]
         channel = qsim.MeasuredChannel.from_file(reads)

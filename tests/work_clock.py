@@ -2,6 +2,7 @@
 
 import math
 from concurrent.futures import Future
+from types import SimpleNamespace
 
 from qsim.floors.sampling.mixture import Mixture
 from qsim.floors.search import settings, word_settings
@@ -60,7 +61,7 @@ class WorkClock:
         self._charge(monkeypatch, settings, "beam_search", _price_of_a_beam)
         self._charge(monkeypatch, word_settings, "word_search", _price_of_words)
         self._charge(monkeypatch, labels, "relabel", _price_of_relabelling)
-        self._charge(monkeypatch, jobs, "_cores_on", lambda code, sets, *_: A_SHRUNK_SET * len(sets))
+        self._charge_shrinking(monkeypatch)
         self._charge(monkeypatch, CoreList, "weight_by_size", lambda cores, _: A_LISTED_CORE * len(cores))
         self._charge(monkeypatch, SplittingJob, "_next_step", _price_of_a_level)
         self._charge(monkeypatch, BeliefDecoder, "simulate", _price_of_beliefs)
@@ -82,6 +83,21 @@ class WorkClock:
 
         monkeypatch.setattr(ExhaustiveSearch, "run", charged_search)
         monkeypatch.setattr(loop._Loop, "run", run_in_turn)
+
+    def _charge_shrinking(self, monkeypatch):
+        """Call by call, since a search shrinks only as many sets as it has time for."""
+        original = jobs.cores_of
+
+        def cores_of(*arguments):
+            cores = original(*arguments)
+
+            def within(sets, stop):
+                self.seconds += A_SHRUNK_SET * len(sets)
+                return cores.within(sets, stop)
+
+            return SimpleNamespace(within=within, of_codewords=cores.of_codewords)
+
+        monkeypatch.setattr(jobs, "cores_of", cores_of)
 
     def _charge(self, monkeypatch, owner, name, price):
         original = getattr(owner, name)

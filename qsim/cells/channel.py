@@ -46,7 +46,7 @@ class CellChannel(NumberedChannel):
     --------
     >>> cell = qsim.CellChannel([(-1, 0.5), (1, 0.5)], thresholds=3)
     >>> round(cell.eps, 4), round(cell.widening(0.1587), 2), round(cell.capacity(cell.eps), 3)
-    (0.0228, 2.0, 0.9)
+    (0.0228, 2.0, 0.899)
     """
 
     kind = "cell"

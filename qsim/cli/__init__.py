@@ -84,12 +84,16 @@ def subcommands(parser: argparse.ArgumentParser) -> dict[str, Any]:
     return next((each.choices for each in parser._actions if isinstance(each, argparse._SubParsersAction)), {})
 
 
+_VERY_SIMILAR = 0.75  # about one wrong letter in four
+
+
 def _nearest(word: str, choices: Iterable[str]) -> str:
     by_letters = {each.lower().lstrip("-"): each for each in sorted(choices, reverse=True)}
     letters = word.lower().lstrip("-").replace("_", "-")
-    close = difflib.get_close_matches(letters, by_letters, n=1)
-    if not close:  # perhaps a known word with more after it
-        close = [each for each in by_letters if len(each) > 2 and letters.startswith(each)]
+    close = difflib.get_close_matches(letters, by_letters, n=1, cutoff=_VERY_SIMILAR)
+    # Next perhaps a known word with more after it, as --epsilon is, and only then one that is somewhat alike.
+    close = close or [each for each in by_letters if len(each) > 2 and letters.startswith(each)]
+    close = close or difflib.get_close_matches(letters, by_letters, n=1)
     return f" (did you mean {by_letters[close[0]]}?)" if close else ""
 
 

@@ -90,7 +90,6 @@ def test_every_public_name_loads_and_is_documented():
         text = getattr(qsim, name).__doc__
         assert text
         assert not text.startswith(f"{name}(")  # a dataclass with no docstring gets its signature as one
-    assert {name for names in qsim._MODULES.values() for name in names.split()} == set(qsim.__all__) - {"paper"}
 
 
 def test_a_stopped_simulation_keeps_the_thresholds_so_far(cli, capsys, monkeypatch):

@@ -8,6 +8,7 @@ from plain import REGULAR, ROOT
 
 import qsim
 from qsim.floors.sampling.rates import rate_of_batches
+from qsim.floors.sampling.targets import crossing_of, next_eps
 from qsim.results.floor_record import WeightedBatch
 
 FLIPS = qsim.QPEC(2, 2, misses=1)
@@ -96,6 +97,14 @@ def test_a_target_is_met_where_all_received_words_meet_it():
     (floor,) = qsim.estimate_floor(TINY, FLIPS, target_fer=1e-7, max_time=4)
     assert rate_of_all_words(TINY, floor.eps) == pytest.approx(1e-7, rel=0.2, abs=0)
     assert floor.eps_low <= floor.eps <= floor.eps_high
+
+
+@pytest.mark.quick
+def test_a_low_rate_from_a_few_weights_meets_no_target():
+    """The first batches at an eps can be many decades too low."""
+    unlearnt = rate_of_batches(0.1, [batches([1e-13])])._replace(seconds=0.01)
+    assert next_eps([unlearnt], 1e-6, largest_eps=1, seconds=10) == 0.1
+    assert crossing_of([unlearnt], 1e-6, largest_eps=1).eps == 0
 
 
 def test_runs_resume_merge_and_are_listed_and_drawn(cli, tmp_path):

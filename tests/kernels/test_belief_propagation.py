@@ -144,7 +144,7 @@ def test_a_tie_is_no_success():
 
 def test_sets_that_are_too_many_to_list_are_uniform():
     code = qsim.Code.from_matrix(np.ones((1, 20_000), int), 64)
-    _, reads, _ = drawn_frame(code, qsim.QPEC(64, 9), 1.0, key=0, frame=3)
+    reads = drawn_frame(code, qsim.QPEC(64, 9), 1.0, key=0, frame=3).reads
     assert (reads.sum(axis=1) == 9).all()
     assert reads[:, 1:].mean(axis=0) == pytest.approx(8 / 63, abs=0.01)
 

@@ -84,7 +84,7 @@ def _check_table_flags(arguments: Namespace) -> None:
         checked_decoder("min-sum", None, **flags.given(arguments, *_OF_VALUES))
 
 
-def _write_values(read: qsim.CellRead, arguments: Namespace) -> None:
+def _write_values(read: "qsim.CellRead", arguments: Namespace) -> None:
     from qsim.model.channel.mapped import bits_of_levels
     from qsim.support.saving import write_unless_occupied
 

@@ -49,8 +49,10 @@ def line_near(rates: list[Rate], target: float) -> Line | None:
 
 def crossing_of(rates: list[Rate], target: float, largest_eps: float) -> Crossing:
     """No further than the sampled points allow: those that surely meet the target, and those that surely miss it."""
-    low = max((rate.eps for rate in rates if rate.fer and rate.high <= target), default=0.0)
-    high = min((rate.eps for rate in rates if rate.low > target and rate.eps > low), default=largest_eps)
+    missed = [rate.eps for rate in rates if rate.low > target]
+    high = min(missed, default=largest_eps)
+    met = [rate.eps for rate in rates if rate.fer and rate.high <= target and not rate.doubt]
+    low = max((eps for eps in met if eps < high or not missed), default=0.0)
     line = line_near(rates, target)
     if line is None or line.slope is None or low == largest_eps:
         return Crossing(low, low, high)
@@ -69,6 +71,7 @@ def next_eps(rates: list[Rate], target: float, largest_eps: float, seconds: floa
     """
     last, line = rates[-1], line_near(rates, target)
     is_far = abs(math.log((last.fer or target) / target)) > 2 * _DISTINCT * last.half_width
+    is_far &= last.fer > target or not last.doubt  # a mixture that has not learnt yet gives far too little
     if last.half_width > _SETTLED and last.seconds < _PATIENCE * seconds and not is_far:
         return last.eps
     span = math.log(max(rate.eps for rate in rates) / min(rate.eps for rate in rates))

@@ -6,6 +6,7 @@ import pytest
 from plain import REFERENCE, REGULAR, reference_rows
 
 import qsim
+from qsim.decoders.set_passing import SET_PASSING
 from qsim.theory.evolution.residual import residual_errors
 
 MODELS = ["exact", "enumerated", "max", "min", "balls", "union"]
@@ -98,7 +99,7 @@ def test_residual_error_rate_is_that_of_a_long_code():
     residual = qsim.density_evolution(REGULAR, channel, 0.64).ser[-1]
     (point,) = qsim.run_sweep(qsim.make_code(REGULAR, 20_000, 8), channel, 0.64)
     assert point.ser == pytest.approx(residual, abs=1e-3)
-    drawn = residual_errors(REGULAR, channel, 11, "sets")
+    drawn = residual_errors(REGULAR, channel, 11, SET_PASSING)
     assert np.interp(0.64, drawn.eps, drawn.ser) == pytest.approx(residual, abs=1e-4)
 
 
