@@ -38,8 +38,8 @@ nav:
   - example.md
   - real-cell.md
   - Simulating: [channels.md, decoders.md, codes.md, protographs.md, sweeps.md, likelihood.md]
-  - Real cells: [cells.md, beliefs.md]
-  - Rare errors: [floors.md, floor-method.md, improving.md]
+  - Real cells: [cells.md, beliefs.md, binary.md]
+  - Rare errors: [floors.md, floor-method.md, soft-floors.md, improving.md]
   - Theory: [theory.md, waterfall.md, validation.md, labels.md]
   - Reference:
       - python.md

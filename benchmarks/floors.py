@@ -75,7 +75,7 @@ def soft_cases(wimax: Path | None) -> dict[str, tuple[qsim.Code, qsim.Channel, f
         "GF(16) (2,4), window": (
             make(REGULAR(2, 4), 48, 16, method="peg"),
             qsim.WindowChannel(16, 3, misses=0.3),
-            0.3,
+            0.135,
             {},
         ),
     }
@@ -96,7 +96,8 @@ def soft_agreement(seconds: float, counts: Path, wimax: Path | None) -> bool:
         misses += most < floor.fer_low or floor.fer_high < least
         print(
             f"{name:27} n = {code.n:4}, eps {eps:6}: estimated {floor.fer:.2e} ({floor.fer_low:.2e} to "
-            f"{floor.fer_high:.2e}), {floor.floor_share:4.0%} floor; counted {count.fer:.2e} from {count.frame_errors} errors",
+            f"{floor.fer_high:.2e}), {floor.floor_share:4.0%} floor; "
+            f"counted {count.fer:.2e} from {count.frame_errors} errors",
             flush=True,
         )
     print(f"estimates are {min(ratios):.2f} to {max(ratios):.2f} times the counts, and {misses} intervals miss theirs")

@@ -27,6 +27,7 @@ SMALLER = {
     "wave": "--n 3200",
     "plot page.h5": "--no-theory",
     "plot cell.h5": "--no-theory",
+    "plot both.h5": "--no-theory",
 }
 # In a run that ends by the clock, these counts depend on the machine. Speeds always do.
 BY_THE_CLOCK = {"cores", "complete_to", "words_tried", "words_to", "runs", "frames", "frame_errors"}
