@@ -21,7 +21,10 @@ Integers: TypeAlias = Any  # for annotations
 
 BYTE_LANES = compiler_target()[1] // 8
 HAS_LANE_BITS = compiles_with("avx512bw")  # registers with a bit for each lane, which choose between two vectors
-BYTE_TABLE = 128 * compiles_with("avx512vbmi")  # the entries of a table that one instruction looks into
+_SHUFFLES = {32: ("avx2", "llvm.x86.avx2.pshuf.b"), 64: ("avx512bw", "llvm.x86.avx512.pshuf.b.512")}
+_HAS_SHUFFLE = BYTE_LANES in _SHUFFLES and compiles_with(_SHUFFLES[BYTE_LANES][0])
+# The entries of a table that one instruction looks into.
+BYTE_TABLE = 128 if compiles_with("avx512vbmi") else 16 if _HAS_SHUFFLE else 0
 TILE = 16  # x86 shuffles bytes quickly only within groups of so many
 
 
@@ -153,11 +156,18 @@ def in_lanes(_: Any, lanes: Any, then: Any, otherwise: Any) -> Any:
 
 @intrinsic
 def looked_up(_: Any, table: Any, places: Any) -> Any:
-    """Each lane's entry of an aligned table of BYTE_TABLE bytes. Without such tables, it gives nothing of use."""
+    """Each lane's entry of an aligned table of BYTE_TABLE bytes. Without such tables, it gives nothing of use.
+
+    A place is below 128, and counts modulo BYTE_TABLE.
+    """
 
     def emit(builder: Any, data: Any, where: Any) -> Any:
         if not BYTE_TABLE:
             return where
+        if BYTE_TABLE == 16:
+            entries = builder.load(builder.bitcast(data, ir.VectorType(ir.IntType(8), 16).as_pointer()))
+            repeated = _shuffled(builder, entries, entries, [lane % 16 for lane in range(BYTE_LANES)])
+            return call(builder, _SHUFFLES[BYTE_LANES][1], where.type, repeated, where)
         halves = builder.bitcast(data, where.type.as_pointer())
         first, second = (builder.load(builder.gep(halves, [I64(k)])) for k in (0, 1))
         return call(builder, "llvm.x86.avx512.vpermi2var.qi.512", where.type, first, where, second)

@@ -86,9 +86,17 @@ def workspace_bytes(code: Code, settings: MinSum) -> int:
 @helper
 def one_pass(graph: Graph, work: Workspace) -> None:
     """Layered, where each check sees what the ones before it have said; or flooding, if the workspace is for that."""
-    is_flooding = len(work.before) > 0
+    # Each schedule gets loops of its own, since the compiler would leave a test of it on every edge.
+    if len(work.before):
+        _one_pass(graph, work, True)
+    else:
+        _one_pass(graph, work, False)
+
+
+@inlined
+def _one_pass(graph: Graph, work: Workspace, is_flooding: bool) -> None:
     heard = integers_of(work.before if is_flooding else work.totals)
-    for symbol in range(len(work.before)):
+    for symbol in range(len(work.before) * is_flooding):
         heard[symbol] = integers_of(work.totals)[symbol]
     starts, columns, kept = flat(graph.row_start), flat(graph.columns), integers_of(work.kept)[0]
     totals, terms = integers_of(work.totals), integers_of(work.terms)
@@ -122,7 +130,7 @@ def one_pass(graph: Graph, work: Workspace) -> None:
 
 @inlined
 def _answer(work: Workspace, least: Integers, signs: Integers) -> Integers:
-    size = looked_up(work.scaled, least) if BYTE_TABLE else times_sixteenths(least, work.sixteenths)
+    size = looked_up(work.scaled, least) if BYTE_TABLE == 128 else times_sixteenths(least, work.sixteenths)
     return where_negative(signs, every_byte(0) - size, size)
 
 

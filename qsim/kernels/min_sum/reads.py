@@ -24,6 +24,7 @@ from qsim.kernels.llvm.integers import (
     larger_size,
     looked_up,
     split_pairs,
+    where_negative,
 )
 from qsim.kernels.llvm.vector import WORD_LENGTH, flat, lowest_bit, without_lowest_bit, words_of
 from qsim.kernels.streams import numbered_bits, numbered_word
@@ -36,6 +37,7 @@ _IN_EACH_QUARTER = np.uint64(0x0001_0001_0001_0001)  # one random word serves fo
 _READS_A_VECTOR = 4 * WORD_LENGTH
 _UNSETTLED = -128  # in place of a value
 _MOST_SLOTS = 256
+_SLOTS_IN_VECTORS = min(128, 4 * BYTE_TABLE)  # of more, a read is looked up sooner on its own
 _CHUNK = 512  # reads, whose first bits are drawn together
 _FURTHER_BITS = np.uint64(0x5851F42D4C957F2D)  # any number: it makes a second key of the first
 
@@ -110,9 +112,9 @@ def draw_values(sampler: Sampler, key: np.uint64, frame: int, n: int, scratch: S
         values, vectors, octets = flat(row[start:]), integers_of(row[start:]), integers_of(scratch.octets)
         for k in range(-(-count * BYTE_LANES // _READS_A_VECTOR)):
             words_of(scratch.octets)[k] = numbered_word(key, first_read // 4 + k * WORD_LENGTH) & wanted
-        if len(sampler.bounds) <= BYTE_TABLE:
+        if len(sampler.bounds) <= _SLOTS_IN_VECTORS:
             for k in range(count):
-                vectors[k] = _by_slots(sampler.by_slot, octets[2 * k], octets[2 * k + 1])
+                vectors[k] = _by_slots(sampler.by_slot, len(sampler.bounds), octets[2 * k], octets[2 * k + 1])
         else:
             for k in range(count * BYTE_LANES):
                 values[k] = table[quarters[k]]
@@ -127,12 +129,18 @@ def draw_values(sampler: Sampler, key: np.uint64, frame: int, n: int, scratch: S
 
 
 @inlined
-def _by_slots(by_slot: np.ndarray, first: Integers, second: Integers) -> Integers:
+def _by_slots(by_slot: np.ndarray, slot_count: int, first: Integers, second: Integers) -> Integers:
     """What `by_first_bits` gives for the reads in two vectors of first bits."""
     octets, slots = split_pairs(first, second)
-    bounds = looked_up(by_slot[2], slots)
-    is_below = lanes_equal(larger_size(octets, bounds), bounds)
-    values = in_lanes(is_below, looked_up(by_slot[0], slots), looked_up(by_slot[1], slots))
+    own, alias, bounds = looked_up(by_slot[0], slots), looked_up(by_slot[1], slots), looked_up(by_slot[2], slots)
+    start = BYTE_TABLE
+    while start < slot_count:
+        beyond = slots - every_byte(start)
+        own = where_negative(beyond, own, looked_up(by_slot[0, start:], slots))
+        alias = where_negative(beyond, alias, looked_up(by_slot[1, start:], slots))
+        bounds = where_negative(beyond, bounds, looked_up(by_slot[2, start:], slots))
+        start += BYTE_TABLE
+    values = in_lanes(lanes_equal(larger_size(octets, bounds), bounds), own, alias)
     return in_lanes(lanes_equal(octets, bounds), every_byte(_UNSETTLED), values)
 
 
