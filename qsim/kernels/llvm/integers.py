@@ -239,3 +239,15 @@ def transpose_tile(_: Any, octets: Any, starts: Any, first: Any, tile: Any) -> A
         return cgutils.true_bit
 
     return emits(types.boolean(octets, starts, types.int64, tile), emit)
+
+
+@intrinsic
+def prefetch(_: Any, vectors: Any, index: Any) -> Any:
+    """Starts to bring `vectors[index]` into the nearest cache."""
+
+    def emit(builder: Any, start: Any, place: Any) -> None:
+        address = builder.bitcast(builder.gep(start, [place]), ir.IntType(8).as_pointer())
+        to_read, to_keep, is_data = I32(0), I32(3), I32(1)
+        call(builder, "llvm.prefetch.p0", ir.VoidType(), address, to_read, to_keep, is_data)
+
+    return emits(types.none(vectors, types.int64), emit)
