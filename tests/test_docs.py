@@ -158,7 +158,8 @@ def test_the_worked_example_says_what_it_shows(cli, tmp_path, monkeypatch):
     pages = [qsim.read_code(name) for name in ("uniform.qc", "chosen.qc")]
     uniform, chosen = qsim.run_sweep(pages, channel, 0.3, max_frames=1)
     assert chosen.fer < 0.1 < 0.9 < uniform.fer
-    (floor,) = qsim.estimate_floor(pages[0], channel, target_fer=1e-15, max_time=40)
+    whole_page = qsim.make_code(qsim.Ensemble.regular(4, 36), 9216, 16, method="qc")  # the commands ran on a quarter
+    (floor,) = qsim.estimate_floor(whole_page, channel, target_fer=1e-15, max_time=120)
     assert floor.eps == pytest.approx(
         float(re.search(r"Uniform \| Set passing \| ([\d.]+)", page.read_text())[1]), rel=0.01
     )

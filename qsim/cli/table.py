@@ -23,7 +23,7 @@ _OF_CURVES = (
 # What was asked for stays a column, even if it is the same in every row
 _ANSWERS = (
     "eps", "fer", "fer_low", "fer_high", "method", "threshold", "size", "count", "complete", "agrees",
-    "frames_per_second", "capacity", "vague", "missed",
+    "frames_per_second", "capacity", "vague", "missed", "runs",
 )  # fmt: skip
 _NUMBER_FORMATS = {
     **dict.fromkeys(("fer", "fer_low", "fer_high", "fer_bound", "ser", "chance"), ".3e"),

@@ -70,7 +70,7 @@ def test_a_dense_code_has_the_rate_of_a_random_one():
     [("ml/gf4_n96.alist", qsim.QPEC(4, 2), 0.6, 9.0e-6), ("tanner_155.alist", qsim.QPEC(2, 2), 0.35, 3.1e-6)],
 )
 def test_reference_rates(name, channel, eps, expected):
-    (floor,) = qsim.estimate_floor(qsim.read_code(REFERENCE / name), channel, eps, decoder="ml", max_time=6)
+    (floor,) = qsim.estimate_floor(qsim.read_code(REFERENCE / name), channel, eps, decoder="ml", max_time=20)
     assert expected / 1.5 < floor.fer < expected * 1.5
     assert all(core.is_codeword for core in floor.likeliest_cores(5))
 

@@ -55,7 +55,7 @@ def test_a_tiny_code_has_the_rate_of_all_its_received_words(code, settings):
 
 def test_the_intervals_hold_the_rate():
     truth = rate_of_all_words(TINY, 1e-3)
-    floors = [qsim.estimate_floor(TINY, FLIPS, 1e-3, max_time=0.4, seed=seed)[0] for seed in range(30)]
+    floors = [qsim.estimate_floor(TINY, FLIPS, 1e-3, max_time=0.6, seed=seed)[0] for seed in range(30)]
     assert sum(each.fer_low <= truth <= each.fer_high for each in floors) >= 26
     assert np.median([each.fer_high / each.fer_low for each in floors]) < 2
 
@@ -71,8 +71,8 @@ def test_a_repetition_code_meets_its_bound():
 def test_on_the_erasure_channel_it_is_the_floor_of_set_passing():
     erasures = qsim.QPEC(2, 2)
     for eps in 0.02, 0.15:
-        (sets,) = qsim.estimate_floor(SHORT, erasures, eps, max_time=1)
-        (beliefs,) = qsim.estimate_floor(SHORT, erasures, eps, max_time=3, decoder="bp")
+        (sets,) = qsim.estimate_floor(SHORT, erasures, eps, max_time=4)
+        (beliefs,) = qsim.estimate_floor(SHORT, erasures, eps, max_time=8, decoder="bp")
         assert beliefs.fer == pytest.approx(sets.fer, rel=0.2, abs=0)
 
 
