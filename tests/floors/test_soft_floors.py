@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from plain import REGULAR, ROOT
+from plain import REFERENCE, REGULAR, ROOT
 
 import qsim
 from qsim.floors.sampling.rates import rate_of_batches
@@ -14,6 +14,7 @@ from qsim.results.floor_record import WeightedBatch
 FLIPS = qsim.QPEC(2, 2, misses=1)
 TINY = qsim.make_code(qsim.Ensemble.regular(3, 4), 16)
 SHORT = qsim.make_code(REGULAR, 96, method="peg")
+TANNER = qsim.read_code(REFERENCE / "tanner_155.alist")
 CELL = qsim.CellChannel.from_file(ROOT / "data" / "rram_fit.csv")
 pytestmark = pytest.mark.xdist_group("soft floors")
 
@@ -27,11 +28,6 @@ def rate_of_all_words(code, eps, **settings):
     received[:, code.punctured] = True
     decoded = qsim.decode(code, received, channel=qsim.QPEC(q, 2, misses=1), eps=eps, **settings)
     return probabilities[decoded.symbols.any(axis=1)].sum()
-
-
-def tanner_code():
-    blocks = [[np.roll(np.eye(31, dtype=int), 2**j * 5**i % 31, axis=1) for j in range(5)] for i in range(3)]
-    return qsim.Code.from_matrix(np.block(blocks))
 
 
 @pytest.mark.parametrize(
@@ -87,8 +83,8 @@ def test_a_stale_reader_has_the_rate_that_a_sweep_counts():
 def test_a_larger_clip_lowers_the_floor_of_the_tanner_code():
     """Of all patterns of four errors, 310 defeat flooding with the usual clip."""
     options = {"eps": 1e-5, "max_time": 6, "iterations": 50}
-    (usual,) = qsim.estimate_floor(tanner_code(), FLIPS, **options)
-    (wide,) = qsim.estimate_floor(tanner_code(), FLIPS, clip=32, **options)
+    (usual,) = qsim.estimate_floor(TANNER, FLIPS, **options)
+    (wide,) = qsim.estimate_floor(TANNER, FLIPS, clip=32, **options)
     assert usual.fer == pytest.approx(310e-20, rel=0.15, abs=0)
     assert wide.fer < 1e-20  # less than one such pattern
 
@@ -108,7 +104,7 @@ def test_a_low_rate_from_a_few_weights_meets_no_target():
 
 
 def test_runs_resume_merge_and_are_listed_and_drawn(cli, tmp_path):
-    qsim.write_code(tanner_code(), "tanner.alist")
+    qsim.write_code(TANNER, "tanner.alist")
     run = "floor --code tanner.alist --misses 1 --eps 0.004 --format json"
     (first,) = cli(f"{run} --max-time 2 -o a.h5").rows
     (resumed,) = cli(f"{run} --max-time 6 -o a.h5").rows
