@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from qsim.running.compiling import SecondCompiler
 from qsim.running.work import Job
 
 
@@ -35,9 +36,21 @@ class LocalExecutor:
         self.threads = threads
         self._pool = ThreadPoolExecutor(threads, "qsim")
         self._stops: dict[Future[Any], np.ndarray] = {}
+        self._compiler: SecondCompiler | None = None
+        self._is_closed = False
 
     def prepare(self, warm_ups: Iterable[Callable[[], object]]) -> list[Future[Any]]:
-        return [self._pool.submit(call) for call in warm_ups]
+        calls = list(warm_ups)
+        if len(calls) > 1 and self.threads > 1:
+            self._compiler = SecondCompiler(calls[1:])
+        return [self._pool.submit(self._warm_up, calls)]
+
+    def _warm_up(self, warm_ups: list[Callable[[], object]]) -> None:
+        for warm_up in warm_ups:
+            if not self._is_closed:
+                warm_up()
+        if self._compiler is not None:
+            self._compiler.close()
 
     def submit(self, job: Job) -> Future[Any]:
         stop = np.zeros(1, np.uint8)
@@ -52,4 +65,7 @@ class LocalExecutor:
             stop[0] = 1
 
     def close(self) -> None:
+        self._is_closed = True
+        if self._compiler is not None:
+            self._compiler.close()
         self._pool.shutdown(wait=False, cancel_futures=True)

@@ -2,11 +2,12 @@
 
 import contextlib
 import functools
+import gc
 import hashlib
 import os
 import threading
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -15,6 +16,7 @@ import numba
 import numpy as np
 
 from qsim.support.errors import log
+from qsim.support.pipelines import EntryPipeline, HelperDispatcher, HelperPipeline
 from qsim.support.sources import SOURCES
 from qsim.support.waiting import waiting_for
 
@@ -24,20 +26,20 @@ int64: Callable[[Any], int] = np.int64  # type: ignore[assignment]  # a cast, fo
 
 # Compiled code never allocates, so it goes without reference counting, which costs much in inner loops.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
-_HELPER_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_HELPER_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "nopython": True}
 _lock = threading.Lock()
 _ready: dict[tuple[Callable[..., Any], str], Any] = {}
 _announced: set[int] = set()
 
 
-def helper(function: Function) -> Function:
+def helper(function: Function, **options: Any) -> Function:
     """Marks a function that only compiled code calls."""
-    return numba.njit(**_HELPER_OPTIONS)(function)
+    return HelperDispatcher(function, targetoptions=_HELPER_OPTIONS | options, pipeline_class=HelperPipeline)
 
 
 def inlined(function: Function) -> Function:
     """Marks a helper that is always inlined, so that its vectors stay in registers."""
-    return numba.njit(forceinline=True, **_HELPER_OPTIONS)(function)
+    return helper(function, forceinline=True)
 
 
 def spliced(function: Function) -> Function:
@@ -45,7 +47,7 @@ def spliced(function: Function) -> Function:
 
     Numba makes machine code for every helper, with all that it calls. This spares that for one that calls a large one.
     """
-    return numba.njit(inline="always", **_HELPER_OPTIONS)(function)
+    return helper(function, inline="always")
 
 
 class Alphabet:
@@ -99,7 +101,8 @@ def _compile(function: Callable[..., Any], q: int | None, version: str, argument
     if q is not None and q not in _announced:
         _announced.add(q)
         log.info(f"compiling for GF({q}); the first use of a field takes some seconds")
-    with contextlib.nullcontext() if q else waiting_for("compiling, as only the first use needs"):
+    notice = contextlib.nullcontext() if q else waiting_for("compiling, as only the first use needs")
+    with notice, _without_collecting():
         try:
             dispatcher.compile(signature)
         except OSError:  # a full disk: the code was compiled, and only saving it failed
@@ -107,9 +110,21 @@ def _compile(function: Callable[..., Any], q: int | None, version: str, argument
     return dispatcher
 
 
+@contextlib.contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Compiling makes millions of objects, and the garbage collector would go through them again and again."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 def _dispatcher(function: Callable[..., Any], cache: bool) -> Any:
     try:
-        return numba.njit(cache=cache, no_cfunc_wrapper=True, **_OPTIONS)(function)
+        return numba.njit(cache=cache, no_cfunc_wrapper=True, pipeline_class=EntryPipeline, **_OPTIONS)(function)
     except RuntimeError:
         _warn_of_no_cache()
         return _dispatcher(function, cache=False)

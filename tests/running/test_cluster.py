@@ -16,12 +16,12 @@ from distributed.worker import thread_state
 from plain import PATIENCE, REGULAR
 
 import qsim
-from qsim.floors.sets.estimator import warm_up
 from qsim.floors.sets.jobs import BeamJob
 from qsim.running import cluster
 from qsim.running.work import Deadline
 from qsim.support import clock
 from qsim.support.sources import SOURCES
+from qsim.sweep.engines.base import run_once
 
 
 def test_a_cluster_gives_the_local_counts_even_if_a_worker_is_killed(cli):
@@ -110,7 +110,7 @@ def test_a_floor_runs_on_the_cluster_and_compiling_is_off_the_clock(small_cluste
     async def same_clock(_):
         return 0.0
 
-    warm_up.cache_clear()
+    run_once.cache_clear()
     monkeypatch.setattr(cluster.DaskExecutor, "_scheduler_offset", same_clock)
     monkeypatch.setattr(cluster, "_on_this_clock", Deadline)
     monkeypatch.setattr("qsim.floors.search.settings._ENOUGH_SETS", 0)  # one beam a job, with the clock at rest

@@ -8,6 +8,7 @@ import numpy as np
 
 from qsim.decoders.base import Decoder
 from qsim.floors.estimator import Estimator
+from qsim.floors.search.entries import canonical
 from qsim.floors.sets.core_list import CoreList
 from qsim.floors.sets.cores import cores_of
 from qsim.floors.sets.estimates import SetCurve
@@ -15,11 +16,11 @@ from qsim.floors.sets.jobs import BeamJob, ExhaustiveJob, WordJob
 from qsim.floors.sets.sources import SplittingSource, search_sources
 from qsim.floors.sets.splitting.job import SplittingJob
 from qsim.kernels.simulator import has_mostly_pairs
-from qsim.model.channel import QPEC
+from qsim.model.channel import QPEC, Channel
 from qsim.model.code import Code
 from qsim.results.floor_record import LEAST_EPS, FloorRecord
 from qsim.support.errors import InputError
-from qsim.sweep.engines.base import WarmUp
+from qsim.sweep.engines.base import WarmUp, run_once
 
 _FEWEST_BEAM_JOBS, _FEWEST_RUNS = 6, 2  # where counting settles every point, to find its cores all the same
 _EPS_STEP = 0.8  # in the rough search for the eps of a target
@@ -42,7 +43,15 @@ class SetEstimator(Estimator):
 
     def warm_ups(self) -> list[Callable[[], object]]:
         code, channel, decoder = self.record.curve
-        return [WarmUp(warm_up, (code.q, self._splitting.kernel, has_mostly_pairs(code, channel), decoder))]
+        size = 2 if has_mostly_pairs(code, channel) else min(code.q, 3)
+        tiny = Code.from_matrix([[1, 1]], code.q), QPEC(code.q, size)
+        searches = [
+            ExhaustiveJob(*tiny, seed=0, excess=0, size=2, parts=range(1), seconds=0.0, decoder=decoder),
+            WordJob(*tiny, seed=0, number=0, seconds=0.0, decoder=decoder),
+            BeamJob(*tiny, seed=0, number=0, seconds=0.0, decoder=decoder),
+        ]
+        splitting = WarmUp(_warm_up_splitting, (*tiny, self._splitting.kernel, decoder))
+        return [splitting, *(WarmUp(run_once, (type(job), *job)) for job in searches)]
 
     @property
     def is_explored(self) -> bool:
@@ -67,15 +76,11 @@ class SetEstimator(Estimator):
 
 
 @functools.cache
-def warm_up(q: int, kernel: str, pairing: bool, decoder: Decoder) -> None:
-    """Compiles or loads all that the jobs use, by running each on a code of two symbols."""
-    code = Code.from_matrix([[1, 1]], q)
-    channel = QPEC(q, 2 if pairing else min(q, 3))
-    stop = np.zeros(1, np.uint8)
+def _warm_up_splitting(code: Code, channel: Channel, kernel: str, decoder: Decoder) -> None:
+    """`code` has two symbols, and their sum is 0."""
     frames = cores_of(code, channel, decoder).frames(kernel)
     frames.warm_up()
-    BeamJob(code, channel, seed=0, number=0, seconds=0.0, decoder=decoder).run(stop)
-    cores = tuple(WordJob(code, channel, seed=0, number=0, seconds=0.0, decoder=decoder).run(stop).cores)
-    ExhaustiveJob(code, channel, seed=0, excess=0, size=2, parts=range(1), seconds=0.0, decoder=decoder).run(stop)
-    SplittingJob(code, channel, kernel, 0, 0, frames.step, (0.5,), (), cores, math.inf, decoder=decoder).run(stop)
+    cores = (canonical(code.field, np.arange(2), np.array([1, code.field.neg[1]])),)
+    job = SplittingJob(code, channel, kernel, 0, 0, frames.step, (0.5,), (), cores, math.inf, decoder=decoder)
+    job.run(np.zeros(1, np.uint8))
     CoreList(code, channel, cores).union(0.5, seed=0)

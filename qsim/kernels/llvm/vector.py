@@ -11,7 +11,16 @@ from typing import Any, TypeAlias
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import NativeValue, intrinsic, models, overload, register_model, typeof_impl, unbox
+from numba.extending import (
+    NativeValue,
+    intrinsic,
+    lower_builtin,
+    models,
+    register_model,
+    type_callable,
+    typeof_impl,
+    unbox,
+)
 
 from qsim.model.masks import mask_words
 from qsim.support.jit import Alphabet
@@ -90,38 +99,29 @@ def call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
 
 
 def define_operators(kind: type, instructions: dict[str, tuple[Any, ...]]) -> None:
-    """Python's operators for a type of vector, each as one of LLVM's instructions."""
+    """Python's operators for a type of vector, each as one of LLVM's instructions. A number is put in every lane."""
 
-    def define(instruction: str, operators: tuple[Any, ...]) -> None:
-        @intrinsic
-        def apply(_: Any, left: Any, right: Any) -> Any:
-            def emit(builder: Any, a: Any, b: Any) -> Any:
-                return getattr(builder, instruction)(a, b if right == left else splat(builder, b, a.type.count))
+    def result_of(left: Any, right: Any) -> Any:
+        return left(left, left if right == left else types.uint64) if isinstance(left, kind) else None
 
-            return emits(left(left, left if right == left else types.uint64), emit)
+    def emit(instruction: str, _context: Any, builder: Any, _signature: Any, operands: Any) -> Any:
+        left, right = operands
+        right = right if right.type == left.type else splat(builder, right, left.type.count)
+        return getattr(builder, instruction)(left, right)
 
-        def choose(left: Any, right: Any) -> Any:
-            return (lambda left, right: apply(left, right)) if isinstance(left, kind) else None
-
+    for instruction, operators in instructions.items():
         for each in operators:
-            overload(each, jit_options={"forceinline": True}, strict=False)(choose)
-
-    for item in instructions.items():
-        define(*item)
+            type_callable(each)(lambda _: result_of)
+            for right in kind, types.uint64:
+                lower_builtin(each, kind, right)(lambda *arguments, name=instruction: emit(name, *arguments))
 
 
 define_operators(VectorType, {
     "and_": (operator.and_, operator.iand), "or_": (operator.or_, operator.ior), "xor": (operator.xor, operator.ixor),
     "add": (operator.add,), "mul": (operator.mul,), "shl": (operator.lshift,), "lshr": (operator.rshift,),
 })  # fmt: skip
-
-
-@overload(operator.invert, jit_options={"forceinline": True})
-def _invert(vector: Any) -> Any:
-    def implementation(vector: Any) -> Any:
-        return vector ^ -1
-
-    return implementation if isinstance(vector, VectorType) else None
+type_callable(operator.invert)(lambda _: lambda vector: vector if isinstance(vector, VectorType) else None)
+lower_builtin(operator.invert, VectorType)(lambda _context, builder, _signature, operands: builder.not_(*operands))
 
 
 @intrinsic

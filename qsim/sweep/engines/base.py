@@ -1,5 +1,6 @@
 """What a sweep needs to know of a decoder."""
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from qsim.model.channel import Channel
 from qsim.model.code import Code
 from qsim.results.tally import Tally
 from qsim.results.task import Task
+from qsim.running.work import Job
 
 FULL_SIZE = 20  # batches from this number on have stopped growing
 
@@ -28,6 +30,12 @@ class WarmUp:
 
     def __call__(self) -> None:
         self.function(*self.arguments)
+
+
+@functools.cache
+def run_once(kind: Callable[..., Job], *fields: object) -> None:
+    """A warm-up for a kind of job, by one on a tiny code. The kind is given apart, since equal tuples are one key."""
+    kind(*fields).run(np.zeros(1, np.uint8))
 
 
 class Engine(ABC):
