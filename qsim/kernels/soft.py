@@ -7,10 +7,21 @@ import numpy as np
 
 from qsim.decoders.base import Decoder
 from qsim.decoders.table import part
+from qsim.kernels.streams import seeded_state
+from qsim.kernels.tables import NO_LIMIT
 from qsim.model.channel import Channel
 from qsim.model.code import Code
 
-NOT_GIVEN = np.zeros((0, 0), np.int32)  # in place of the rows of given words
+_NOT_GIVEN = np.zeros((0, 0), np.int32)  # in place of the rows of given words
+IDLE = -1  # in place of a lane's frame
+
+
+class Source(NamedTuple):
+    """Where the frames come from: they are drawn by the key, unless their rows of the kernel's table are `given`."""
+
+    sampler: Any  # the kernel's own
+    key: np.uint64
+    given: np.ndarray  # [frame, symbol], or empty
 
 
 class Limits(NamedTuple):
@@ -67,17 +78,18 @@ class SoftKernel(ABC):
         """A tiny code, with settings under which it runs the same compiled kernel."""
         return Code.from_matrix([[1, 1]], code.q), settings
 
-    @abstractmethod
     def simulate(
         self, channel: Channel, eps: float, frames: int, key: object, allowance: int, stop: np.ndarray
     ) -> Results:
         """Frames of the zero word from the stream `key`, up to the one that uses up the allowance of passes."""
+        source = Source(self._sampler(channel, eps), seeded_state(key)[0], _NOT_GIVEN)
+        out = self._new_results(frames, with_decisions=False, with_beliefs=False)
+        return self._run(source, Limits(self._settings.iterations, allowance), out, stop).within(allowance)
 
     @abstractmethod
     def drawn_frame(self, channel: Channel, eps: float, key: object, frame: int) -> DrawnFrame:
         """One of those again."""
 
-    @abstractmethod
     def decode(
         self,
         likelihoods: np.ndarray,
@@ -91,6 +103,19 @@ class SoftKernel(ABC):
 
         `unseen` is the channel's weight for a likelihood of 0, and `passes` a limit in place of the decoder's own.
         """
+        source = Source(self._table(likelihoods, unseen), np.uint64(0), np.ascontiguousarray(rows, np.int32))
+        out = self._new_results(len(rows), with_decisions=True, with_beliefs=with_beliefs)
+        return self._run(source, Limits(passes or self._settings.iterations, NO_LIMIT), out, stop)
+
+    @abstractmethod
+    def _sampler(self, channel: Channel, eps: float) -> Any: ...
+
+    @abstractmethod
+    def _table(self, likelihoods: np.ndarray, unseen: float) -> Any:
+        """A sampler for words that are given, and not drawn."""
+
+    @abstractmethod
+    def _run(self, source: Source, limits: Limits, out: Results, stop: np.ndarray) -> Results: ...
 
     def _new_results(self, frames: int, with_decisions: bool, with_beliefs: bool) -> Results:
         code = self._code

@@ -1,9 +1,12 @@
 """Sets of symbols in their two forms: boolean arrays with a last axis of length q, and q-bit masks."""
 
 import math
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
+
+_WIDEST_VECTOR = 256  # bytes
 
 
 def mask_words(q: int) -> int:
@@ -11,12 +14,12 @@ def mask_words(q: int) -> int:
     return 1 if q <= 64 else 2 if q <= 128 else 4
 
 
-def aligned_zeros(*shape: int) -> NDArray[np.uint64]:
-    """An array that starts on a cache line, as vector loads need."""
-    size = math.prod(shape)
-    block = np.zeros(size + 8, np.uint64)
-    skip = -block.ctypes.data % 64 // 8
-    return block[skip : skip + size].reshape(shape)
+def aligned_zeros(*shape: int, dtype: DTypeLike = np.uint64) -> NDArray[Any]:
+    """An array that vectors can be loaded from: LLVM takes one to start at a multiple of its own size."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    block = np.zeros(size + _WIDEST_VECTOR, np.uint8)
+    skip = -block.ctypes.data % _WIDEST_VECTOR
+    return block[skip : skip + size].view(dtype).reshape(shape)
 
 
 def pack(sets: NDArray[np.bool_]) -> NDArray[np.uint64]:

@@ -66,10 +66,17 @@ def test_counts_are_the_same_on_other_cpus(cli, name, features):
 @pytest.mark.parametrize(
     "setting", ["os.environ.update(NUMBA_CPU_NAME='generic', NUMBA_CPU_FEATURES='')", SIXTEEN_LANES]
 )
-def test_belief_propagation_counts_the_same_on_other_cpus_and_with_more_lanes(cli, tmp_path, setting):
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--q 4,5 --M 3 --misses 0.2 --eps 0.3,0.6",
+        "--misses 1 --eps 0.04,0.08 --decoder min-sum --precision 4",
+        "--misses 1 --eps 0.04,0.08 --decoder min-sum --precision 8 --step 0.125",
+    ],
+)
+def test_a_soft_decoder_counts_the_same_on_other_cpus_and_with_more_lanes(cli, tmp_path, setting, flags):
     qsim.write_code(qsim.Code.from_matrix(qsim.make_code(REGULAR, 96).to_sparse()), "code.alist")
-    line = "sweep --code code.alist --q 4,5 --M 3 --misses 0.2 --eps 0.3,0.6 --max-errors 1e9 --max-frames 5000"
-    line += " --format json -o"
+    line = f"sweep --code code.alist {flags} --max-errors 1e9 --max-frames 5000 --format json -o"
     program = f"import os; {setting}; from qsim import cli; cli.run()"
     subprocess.run([sys.executable, "-c", program, *line.split(), "there.h5"], check=True)
     assert counts(cli(line, "here.h5").rows) == counts(qsim.report("there.h5"))

@@ -5,12 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from qsim.decoders.belief_propagation import USUAL_CLIP, BeliefPropagation
-from qsim.kernels.beliefs.frames import Source, decode_frames, new_lanes, pass_once
+from qsim.kernels.beliefs.frames import decode_frames, new_lanes, pass_once
 from qsim.kernels.beliefs.passes import float_bits, labels_of, workspace, workspace_bytes
-from qsim.kernels.beliefs.reads import draw_again, fixed_weights, sampler_of
-from qsim.kernels.soft import NOT_GIVEN, DrawnFrame, Limits, Results, SoftKernel
+from qsim.kernels.beliefs.reads import Sampler, draw_again, fixed_weights, sampler_of
+from qsim.kernels.soft import DrawnFrame, Limits, Results, SoftKernel, Source
 from qsim.kernels.streams import seeded_state
-from qsim.kernels.tables import NO_LIMIT
 from qsim.model.channel import Channel
 from qsim.model.channel.weights import draws_of, rank_counts, weights_of
 from qsim.model.code import Code
@@ -41,30 +40,14 @@ class BeliefDecoder(SoftKernel):
         affordable = _BATCH_WORK // (code.edges * code.q * work_a_value)
         return _FIRST_FRAMES, min(_MOST_FRAMES, max(_FEWEST_FRAMES, affordable))
 
-    def simulate(
-        self, channel: Channel, eps: float, frames: int, key: object, allowance: int, stop: np.ndarray
-    ) -> Results:
-        source = Source(sampler_of(channel, eps), seeded_state(key)[0], NOT_GIVEN)
-        out = self._new_results(frames, with_decisions=False, with_beliefs=False)
-        return self._run(source, Limits(self._settings.iterations, allowance), out, stop).within(allowance)
+    def _sampler(self, channel: Channel, eps: float) -> Sampler:
+        return sampler_of(channel, eps)
+
+    def _table(self, likelihoods: np.ndarray, unseen: float) -> Sampler:
+        return fixed_weights(weights_of(likelihoods, unseen))
 
     def drawn_frame(self, channel: Channel, eps: float, key: object, frame: int) -> DrawnFrame:
         return drawn_frame(self._code, channel, eps, key, frame)
-
-    def decode(
-        self,
-        likelihoods: np.ndarray,
-        unseen: float,
-        rows: np.ndarray,
-        stop: np.ndarray,
-        passes: int | None = None,
-        with_beliefs: bool = False,
-    ) -> Results:
-        source = Source(
-            fixed_weights(weights_of(likelihoods, unseen)), np.uint64(0), np.ascontiguousarray(rows, np.int32)
-        )
-        out = self._new_results(len(rows), with_decisions=True, with_beliefs=with_beliefs)
-        return self._run(source, Limits(passes or self._settings.iterations, NO_LIMIT), out, stop)
 
     def _run(self, source: Source, limits: Limits, out: Results, stop: np.ndarray) -> Results:
         code, bits = self._code, float_bits(self._settings.clip)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qsim.kernels.beliefs.passes import NO_MESSAGE, Labels, Workspace, one_pass
-from qsim.kernels.beliefs.reads import Sampler, choose_draw, draw_set
+from qsim.kernels.beliefs.reads import choose_draw, draw_set
 from qsim.kernels.beliefs.wide import TOP
 from qsim.kernels.llvm.floats import (
     FLOAT_LANES,
@@ -20,23 +20,14 @@ from qsim.kernels.llvm.floats import (
     restore_denormals,
 )
 from qsim.kernels.llvm.vector import field_size, flat
-from qsim.kernels.soft import Limits, Results
+from qsim.kernels.soft import IDLE, Limits, Results, Source
 from qsim.kernels.streams import numbered_bits
 from qsim.model.channel.weights import MARGIN
 from qsim.model.field import FieldTables
 from qsim.model.graph import Graph
 from qsim.support.jit import Alphabet, entry, helper, inlined, int64
 
-_IDLE = -1  # in place of a frame
 _TIE = -1  # in place of a value
-
-
-class Source(NamedTuple):
-    """Where the frames come from: they are drawn by the key, unless their rows of weights are `given`."""
-
-    sampler: Sampler
-    key: np.uint64
-    given: np.ndarray  # [frame, symbol], or empty
 
 
 class Lanes(NamedTuple):
@@ -69,10 +60,10 @@ def decode_frames(
     control_word = flush_denormals()
     begun = busy = spent = int64(0)
     for lane in range(FLOAT_LANES):
-        lanes.frame[lane] = _IDLE
+        lanes.frame[lane] = IDLE
     while not stop[0]:
         for lane in range(FLOAT_LANES):
-            if lanes.frame[lane] == _IDLE and begun < len(out.passes) and spent < limits.allowance:
+            if lanes.frame[lane] == IDLE and begun < len(out.passes) and spent < limits.allowance:
                 _load(alphabet, graph, source, begun, work, lanes, lane)
                 lanes.frame[lane] = begun
                 begun += 1
@@ -85,14 +76,14 @@ def decode_frames(
         nonzero_lanes = _mark_nonzero(alphabet, work, lanes)
         for lane in range(FLOAT_LANES):
             frame = lanes.frame[lane]
-            if frame == _IDLE:
+            if frame == IDLE:
                 continue
             out.passes[frame] += limits.passes > 0
             is_zero_word = not nonzero_lanes >> lane & 1
             out.has_ended[frame] = is_zero_word or _is_codeword(alphabet, field, graph, work, lanes, lane)
             if out.has_ended[frame] or out.passes[frame] == limits.passes:
                 _report(alphabet, work, lanes, lane, is_zero_word, out)
-                lanes.frame[lane] = _IDLE
+                lanes.frame[lane] = IDLE
                 busy -= 1
     restore_denormals(control_word)
     return begun

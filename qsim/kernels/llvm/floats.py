@@ -4,7 +4,6 @@ They have the operators + - * and /. Each is one IEEE operation in each lane, an
 them. A lane's results are therefore the same on every CPU, however many lanes there are.
 """
 
-import math
 import operator
 import platform
 from typing import Any, TypeAlias
@@ -13,9 +12,10 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import intrinsic
 
-from qsim.kernels.llvm.vector import I32, I64, call, define_operators, emits, on_stack, splat
+from qsim.kernels.llvm.vector import I32, I64, LanesType, call, define_operators, emits, on_stack, splat
+from qsim.model.masks import aligned_zeros
 from qsim.support.machine import compiler_target
 
 Floats: TypeAlias = Any  # for annotations
@@ -27,10 +27,10 @@ _IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
 _FLUSH_TO_ZERO = 0x8040  # the bits of x86's register MXCSR, for results and for operands
 
 
-class FloatsType(types.Type):
+class FloatsType(LanesType):
     def __init__(self, bits: int) -> None:
         self.bits = bits
-        super().__init__(f"Floats{FLOAT_LANES}of{bits}")
+        super().__init__(_vector(bits))
 
 
 def _vector(bits: int) -> Any:
@@ -39,12 +39,6 @@ def _vector(bits: int) -> Any:
 
 def _integers(bits: int) -> Any:
     return ir.VectorType(ir.IntType(bits), FLOAT_LANES)
-
-
-@register_model(FloatsType)
-class _FloatsModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: FloatsType) -> None:
-        super().__init__(manager, numba_type, _vector(numba_type.bits))
 
 
 define_operators(FloatsType, {
@@ -112,10 +106,8 @@ def floats_at(_: Any, array: Any, start: Any) -> Any:
 
 
 def aligned_floats(*shape: int, bits: int = 32) -> np.ndarray:
-    """Zeros, with the lanes as a further axis. LLVM takes a vector to start at a multiple of its own size."""
-    size = FLOAT_LANES * bits // 8
-    octets = np.zeros((math.prod(shape) + 1) * size, np.uint8)
-    return octets[-octets.ctypes.data % size :][: len(octets) - size].view(f"f{bits // 8}").reshape(*shape, FLOAT_LANES)
+    """Zeros, with the lanes as a further axis."""
+    return aligned_zeros(*shape, FLOAT_LANES, dtype=f"f{bits // 8}")
 
 
 @intrinsic

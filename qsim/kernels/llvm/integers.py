@@ -4,17 +4,16 @@ There are as many lanes as a register has bytes, so a vector of wider integers t
 operators + - & and ^.
 """
 
-import math
 import operator
 from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import intrinsic
 
-from qsim.kernels.llvm.vector import I32, I64, call, define_operators, emits, splat
+from qsim.kernels.llvm.vector import I32, I64, LanesType, call, define_operators, emits, on_stack, splat
+from qsim.model.masks import aligned_zeros
 from qsim.support.machine import compiler_target, compiles_with
 
 Integers: TypeAlias = Any  # for annotations
@@ -22,30 +21,24 @@ Integers: TypeAlias = Any  # for annotations
 BYTE_LANES = compiler_target()[1] // 8
 HAS_LANE_BITS = compiles_with("avx512bw")  # registers with a bit for each lane, which choose between two vectors
 _SHUFFLES = {32: ("avx2", "llvm.x86.avx2.pshuf.b"), 64: ("avx512bw", "llvm.x86.avx512.pshuf.b.512")}
+_PACKS = {32: "llvm.x86.avx2.packsswb", 64: "llvm.x86.avx512.packsswb.512"}
 _HAS_SHUFFLE = BYTE_LANES in _SHUFFLES and compiles_with(_SHUFFLES[BYTE_LANES][0])
 # The entries of a table that one instruction looks into.
 BYTE_TABLE = 128 if compiles_with("avx512vbmi") else 16 if _HAS_SHUFFLE else 0
-TILE = 16  # x86 shuffles bytes quickly only within groups of so many
+GROUP = 16  # x86 shuffles bytes quickly only within groups of so many
 
 
-class IntegersType(types.Type):
+class IntegersType(LanesType):
     def __init__(self, bits: int) -> None:
         self.bits = bits
-        super().__init__(f"Integers{BYTE_LANES}of{bits}")
-
-
-BYTES = IntegersType(8)
+        super().__init__(_vector(bits))
 
 
 def _vector(bits: int, lanes: int = BYTE_LANES) -> Any:
     return ir.VectorType(ir.IntType(bits), lanes)
 
 
-@register_model(IntegersType)
-class _IntegersModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: IntegersType) -> None:
-        super().__init__(manager, numba_type, _vector(numba_type.bits))
-
+BYTES = IntegersType(8)
 
 define_operators(IntegersType, {
     "add": (operator.add, operator.iadd), "sub": (operator.sub, operator.isub),
@@ -54,10 +47,8 @@ define_operators(IntegersType, {
 
 
 def aligned_integers(*shape: int, bits: int = 8) -> np.ndarray:
-    """Zeros, with the lanes as a further axis. LLVM takes a vector to start at a multiple of its own size."""
-    size = BYTE_LANES * bits // 8
-    octets = np.zeros((math.prod(shape) + 1) * size, np.uint8)
-    return octets[-octets.ctypes.data % size :][: len(octets) - size].view(f"i{bits // 8}").reshape(*shape, BYTE_LANES)
+    """Zeros, with the lanes as a further axis."""
+    return aligned_zeros(*shape, BYTE_LANES, dtype=f"i{bits // 8}")
 
 
 @intrinsic
@@ -68,15 +59,39 @@ def integers_of(_: Any, array: Any) -> Any:
     return emits(signature, lambda builder, data: builder.bitcast(data, _vector(bits).as_pointer()))
 
 
+@intrinsic(prefer_literal=True)
+def stack_like(_: Any, array: Any, count: Any) -> Any:
+    """Room for a constant number of an array's vectors. LLVM keeps them in registers if every index is a constant."""
+    kind = IntegersType(array.dtype.bitwidth)
+    signature = types.CPointer(kind)(array, count)
+    return emits(signature, lambda builder, *_: on_stack(builder, kind.in_llvm, count.literal_value))
+
+
 @intrinsic
 def every_byte(_: Any, number: Any) -> Any:
     return emits(BYTES(types.int8), lambda builder, value: splat(builder, value, BYTE_LANES))
 
 
+def wide_place(lane: Any) -> Any:
+    """Where a vector of wider integers has this lane. A CPU widens the lower halves of all groups at once."""
+    return lane // 8 % 2 * (BYTE_LANES // 2) + lane // GROUP * 8 + lane % 8
+
+
+_WIDE_PLACES = [wide_place(lane) for lane in range(BYTE_LANES)]
+
+
 @intrinsic
 def widened(_: Any, octets: Any, like: Any) -> Any:
     """Bytes, as integers of the other vector's width."""
-    return emits(like(BYTES, like), lambda builder, value, other: builder.sext(value, other.type))
+
+    def emit(builder: Any, value: Any, other: Any) -> Any:
+        if like == BYTES:
+            return value
+        signs = builder.sext(_is_negative(builder, value), value.type)
+        order = [lane + side for lane in np.argsort(_WIDE_PLACES).tolist() for side in (0, BYTE_LANES)]
+        return builder.sext(builder.bitcast(_shuffled(builder, value, signs, order), _vector(16)), other.type)
+
+    return emits(like(BYTES, like), emit)
 
 
 def _choose(builder: Any, comparison: str, left: Any, right: Any) -> Any:
@@ -88,8 +103,12 @@ def saturated(_: Any, numbers: Any) -> Any:
     """As bytes, limited to -128..127."""
 
     def emit(builder: Any, value: Any) -> Any:
+        if numbers.bits == 16 and _HAS_SHUFFLE:  # LLVM would add two shuffles that undo each other
+            halves = (_shuffled(builder, value, value, half.tolist()) for half in np.arange(BYTE_LANES).reshape(2, -1))
+            return call(builder, _PACKS[BYTE_LANES], _vector(8), *halves)
         limited = _choose(builder, "<", _choose(builder, ">", value, value.type(-128)), value.type(127))
-        return builder.trunc(limited, _vector(8))
+        octets = builder.trunc(limited, _vector(8))
+        return octets if numbers == BYTES else _shuffled(builder, octets, octets, _WIDE_PLACES)
 
     return emits(BYTES(numbers), emit)
 
@@ -154,6 +173,31 @@ def in_lanes(_: Any, lanes: Any, then: Any, otherwise: Any) -> Any:
     return emits(then(types.uint64, then, then), emit)
 
 
+def _from_group(builder: Any, data: Any, places: Any) -> Any:
+    entries = builder.load(builder.bitcast(data, _vector(8, GROUP).as_pointer()))
+    if _HAS_SHUFFLE:
+        repeated = _shuffled(builder, entries, entries, [lane % GROUP for lane in range(BYTE_LANES)])
+        return call(builder, _SHUFFLES[BYTE_LANES][1], places.type, repeated, places)
+    chosen = places = builder.and_(places, places.type(GROUP - 1))
+    for lane in map(I32, range(BYTE_LANES)):  # LLVM makes one instruction of this where the CPU has it
+        entry = builder.extract_element(entries, builder.extract_element(places, lane))
+        chosen = builder.insert_element(chosen, entry, lane)
+    return chosen
+
+
+@intrinsic
+def from_group(_: Any, octets: Any, start: Any, places: Any) -> Any:
+    """Each lane's `octets[start + place]`, where the start is a multiple of GROUP.
+
+    A place is below 128, and counts modulo GROUP.
+    """
+
+    def emit(builder: Any, data: Any, offset: Any, where: Any) -> Any:
+        return _from_group(builder, builder.gep(data, [offset]), where)
+
+    return emits(BYTES(octets, types.int64, BYTES), emit)
+
+
 @intrinsic
 def looked_up(_: Any, table: Any, places: Any) -> Any:
     """Each lane's entry of an aligned table of BYTE_TABLE bytes. Without such tables, it gives nothing of use.
@@ -165,9 +209,7 @@ def looked_up(_: Any, table: Any, places: Any) -> Any:
         if not BYTE_TABLE:
             return where
         if BYTE_TABLE == 16:
-            entries = builder.load(builder.bitcast(data, ir.VectorType(ir.IntType(8), 16).as_pointer()))
-            repeated = _shuffled(builder, entries, entries, [lane % 16 for lane in range(BYTE_LANES)])
-            return call(builder, _SHUFFLES[BYTE_LANES][1], where.type, repeated, where)
+            return _from_group(builder, data, where)
         halves = builder.bitcast(data, where.type.as_pointer())
         first, second = (builder.load(builder.gep(halves, [I64(k)])) for k in (0, 1))
         return call(builder, "llvm.x86.avx512.vpermi2var.qi.512", where.type, first, where, second)
@@ -188,66 +230,21 @@ def split_pairs(_: Any, first: Any, second: Any) -> Any:
 
 
 @intrinsic
-def times_sixteenths(_: Any, sizes: Any, sixteenths: Any) -> Any:
-    """floor(size * sixteenths / 16 + 1/2). No CPU multiplies bytes, so the even and the odd ones go as 16 bits."""
-    pairs = _vector(16, BYTE_LANES // 2)
+def high_nibbles(_: Any, octets: Any) -> Any:
+    return emits(BYTES(BYTES), lambda builder, value: builder.lshr(value, value.type(4)))
 
-    def emit(builder: Any, value: Any, factor: Any) -> Any:
-        both, factors = builder.bitcast(value, pairs), splat(builder, factor, pairs.count)
-        low, high = (
-            builder.lshr(builder.add(builder.mul(half, factors), pairs(8)), pairs(4))
-            for half in (builder.and_(both, pairs(255)), builder.lshr(both, pairs(8)))
-        )
-        return builder.bitcast(builder.or_(low, builder.shl(high, pairs(8))), value.type)
 
-    return emits(BYTES(BYTES, types.int16), emit)
+@intrinsic
+def with_sign(_: Any, octets: Any, signs: Any) -> Any:
+    """Negated in the lanes in which `signs` is negative."""
+
+    def emit(builder: Any, value: Any, other: Any) -> Any:
+        if BYTE_LANES == 32 and _HAS_SHUFFLE:  # this instruction gives 0 for the sign 0
+            return call(builder, "llvm.x86.avx2.psign.b", value.type, value, builder.or_(other, other.type(1)))
+        return builder.select(_is_negative(builder, other), builder.sub(value.type(0), value), value)
+
+    return emits(BYTES(BYTES, BYTES), emit)
 
 
 def _shuffled(builder: Any, left: Any, right: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(left, right, ir.Constant(ir.VectorType(I32, len(order)), order))
-
-
-def _joined(builder: Any, pieces: list[Any]) -> Any:
-    while len(pieces) > 1:
-        order = list(range(2 * pieces[0].type.count))
-        pieces = [_shuffled(builder, *pair, order) for pair in zip(pieces[::2], pieces[1::2], strict=True)]
-    return pieces[0]
-
-
-def _interleaved(builder: Any, left: Any, right: Any, half: int) -> Any:
-    """The bytes of the two in turn, from the lower or the upper half of each group."""
-    places = [group + half * TILE // 2 + k for group in range(0, BYTE_LANES, TILE) for k in range(TILE // 2)]
-    return _shuffled(builder, left, right, [place + side for place in places for side in (0, BYTE_LANES)])
-
-
-@intrinsic
-def transpose_tile(_: Any, octets: Any, starts: Any, first: Any, tile: Any) -> Any:
-    """`tile[k, lane] = octets[starts[lane] + first + k]`, for k below TILE. All three arrays are contiguous."""
-
-    def emit(builder: Any, source: Any, offsets: Any, column: Any, target: Any) -> Any:
-        def piece(lane: int) -> Any:
-            place = builder.gep(builder.gep(source, [column]), [builder.load(builder.gep(offsets, [I64(lane)]))])
-            return builder.load(builder.bitcast(place, _vector(8, TILE).as_pointer()), align=1)
-
-        rows = [_joined(builder, [piece(lane) for lane in range(row, BYTE_LANES, TILE)]) for row in range(TILE)]
-        # Each perfect shuffle turns the 8 bits that number a byte of a tile by one place, so four swap row and column.
-        for _ in range(4):
-            pairs = zip(rows[: TILE // 2], rows[TILE // 2 :], strict=True)
-            rows = [_interleaved(builder, *pair, half) for pair in pairs for half in (0, 1)]
-        for k, row in enumerate(rows):
-            builder.store(row, builder.gep(builder.bitcast(target, row.type.as_pointer()), [I64(k)]))
-        return cgutils.true_bit
-
-    return emits(types.boolean(octets, starts, types.int64, tile), emit)
-
-
-@intrinsic
-def prefetch(_: Any, vectors: Any, index: Any) -> Any:
-    """Starts to bring `vectors[index]` into the nearest cache."""
-
-    def emit(builder: Any, start: Any, place: Any) -> None:
-        address = builder.bitcast(builder.gep(start, [place]), ir.IntType(8).as_pointer())
-        to_read, to_keep, is_data = I32(0), I32(3), I32(1)
-        call(builder, "llvm.prefetch.p0", ir.VoidType(), address, to_read, to_keep, is_data)
-
-    return emits(types.none(vectors, types.int64), emit)

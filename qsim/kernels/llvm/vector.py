@@ -36,10 +36,21 @@ WORD_LENGTH = LANES // 64
 I32, I64 = ir.IntType(32), ir.IntType(64)
 
 
-class VectorType(types.Type):
+class LanesType(types.Type):
+    """A Numba type that is one of LLVM's vectors."""
+
+    def __init__(self, in_llvm: Any) -> None:
+        self.in_llvm = in_llvm
+        super().__init__(f"Lanes{in_llvm.count}of{in_llvm.element}")
+
+    def __init_subclass__(cls) -> None:
+        register_model(cls)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.in_llvm))
+
+
+class VectorType(LanesType):
     def __init__(self, length: int) -> None:
         self.length = length
-        super().__init__(f"Vector{length}")
+        super().__init__(ir.VectorType(I64, length))
 
 
 class AlphabetType(types.Type):
@@ -49,13 +60,6 @@ class AlphabetType(types.Type):
 
 
 WORD = VectorType(WORD_LENGTH)
-
-
-@register_model(VectorType)
-class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: VectorType) -> None:
-        super().__init__(manager, numba_type, ir.VectorType(I64, numba_type.length))
-
 
 register_model(AlphabetType)(models.OpaqueModel)
 typeof_impl.register(Alphabet)(lambda alphabet, _: AlphabetType(alphabet.q, alphabet.first, alphabet.bits))

@@ -6,13 +6,12 @@ import numpy as np
 from scipy.special import expit
 
 from qsim.decoders.min_sum import MinSum
-from qsim.kernels.llvm.integers import BYTE_LANES
-from qsim.kernels.min_sum.frames import Source, decode_frames, new_lanes, pass_once
+from qsim.kernels.llvm.integers import GROUP
+from qsim.kernels.min_sum.frames import decode_frames, new_lanes, pass_once
 from qsim.kernels.min_sum.passes import messages_in, total_bits, workspace, workspace_bytes
-from qsim.kernels.min_sum.reads import draw_again, fixed_values, new_scratch, sampler_of, value_rows
-from qsim.kernels.soft import NOT_GIVEN, DrawnFrame, Limits, Results, SoftKernel
+from qsim.kernels.min_sum.reads import Sampler, draw_again, fixed_values, new_group, sampler_of
+from qsim.kernels.soft import DrawnFrame, Limits, Results, SoftKernel, Source
 from qsim.kernels.streams import seeded_state
-from qsim.kernels.tables import NO_LIMIT
 from qsim.model.channel import Channel
 from qsim.model.channel.weights import draws_of
 from qsim.model.code import Code
@@ -35,7 +34,7 @@ class MinSumDecoder(SoftKernel):
 
     @staticmethod
     def working_bytes(code: Code, settings: MinSum) -> int:
-        return workspace_bytes(code, settings) + BYTE_LANES * code.n
+        return workspace_bytes(code, settings) + GROUP * code.n
 
     @staticmethod
     def batch_sizes(code: Code) -> tuple[int, int]:
@@ -48,12 +47,11 @@ class MinSumDecoder(SoftKernel):
         sizes = {"precision": 3} if degree == 1 else {"precision": 8, "scale": 1.0}
         return Code.from_matrix(np.ones((degree, 2), int)), dataclasses.replace(settings, **sizes)  # type: ignore[arg-type]
 
-    def simulate(
-        self, channel: Channel, eps: float, frames: int, key: object, allowance: int, stop: np.ndarray
-    ) -> Results:
-        source = Source(sampler_of(channel, eps, self._settings), seeded_state(key)[0], NOT_GIVEN)
-        out = self._new_results(frames, with_decisions=False, with_beliefs=False)
-        return self._run(source, Limits(self._settings.iterations, allowance), out, stop).within(allowance)
+    def _sampler(self, channel: Channel, eps: float) -> Sampler:
+        return sampler_of(channel, eps, self._settings)
+
+    def _table(self, likelihoods: np.ndarray, unseen: float) -> Sampler:
+        return fixed_values(self._settings.values_of(likelihoods))
 
     def drawn_frame(self, channel: Channel, eps: float, key: object, frame: int) -> DrawnFrame:
         """The kernel draws only the values, so each symbol's level and read are drawn here, given its value."""
@@ -67,39 +65,26 @@ class MinSumDecoder(SoftKernel):
         reads[self._code.punctured] = True
         return DrawnFrame(draws.levels[chosen], reads, draws.believed[chosen], draws.numbers[chosen])
 
-    def decode(
-        self,
-        likelihoods: np.ndarray,
-        unseen: float,
-        rows: np.ndarray,
-        stop: np.ndarray,
-        passes: int | None = None,
-        with_beliefs: bool = False,
-    ) -> Results:
-        sampler = fixed_values(self._settings.values_of(likelihoods))
-        source = Source(sampler, np.uint64(0), np.ascontiguousarray(rows, np.int32))
-        out = self._new_results(len(rows), with_decisions=True, with_beliefs=with_beliefs)
-        out = self._run(source, Limits(passes or self._settings.iterations, NO_LIMIT), out, stop)
+    def _run(self, source: Source, limits: Limits, out: Results, stop: np.ndarray) -> Results:
+        graph = graph_of(self._code)
+        out = out.first(decode_frames(self._alphabet, graph, source, limits, self._work, self._lanes, out, stop))
         out.beliefs[:] = expit(out.beliefs[..., :1] * self._settings.step * np.array([1, -1], np.float32))
         return out
 
-    def _run(self, source: Source, limits: Limits, out: Results, stop: np.ndarray) -> Results:
-        graph = graph_of(self._code)
-        return out.first(decode_frames(self._alphabet, graph, source, limits, self._work, self._lanes, out, stop))
-
 
 def _drawn_values(code: Code, channel: Channel, eps: float, settings: MinSum, key: object, frame: int) -> np.ndarray:
-    (row,) = value_rows(1, code.n)
-    draw_again(sampler_of(channel, eps, settings), seeded_state(key)[0], frame, code.n, new_scratch(), row)
-    return row[: code.n]
+    group = new_group(code.n)
+    draw_again(sampler_of(channel, eps, settings), seeded_state(key)[0], frame // GROUP, group)
+    return group.values[frame % GROUP :: GROUP][: code.n]
 
 
 def message_signs(
     code: Code, channel: Channel, eps: float, iterations: int, key: object, frames: int, settings: MinSum
 ) -> np.ndarray:
     """[to checks or to symbols, iteration, positive or not]: the mean number of such messages in a flooded frame."""
+    assert frames <= GROUP // 2, "only these lanes have one place in totals of every width"
     work = workspace(code, dataclasses.replace(settings, schedule="flooding"))
-    totals = work.totals[: code.n, :frames]
+    totals = work.totals[:, :frames]
     totals[:] = np.transpose([_drawn_values(code, channel, eps, settings, key, frame) for frame in range(frames)])
     totals[code.punctured] = 0
     positive = np.zeros((2, iterations + 1))

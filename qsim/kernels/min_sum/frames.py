@@ -10,33 +10,27 @@ import numpy as np
 
 from qsim.kernels.llvm.integers import (
     BYTE_LANES,
-    TILE,
+    GROUP,
     aligned_integers,
     every_byte,
+    from_group,
     integers_of,
+    lanes_negative,
     lower,
     saturated,
-    transpose_tile,
     where_negative,
+    wide_place,
     widened,
 )
-from qsim.kernels.llvm.vector import flat
+from qsim.kernels.llvm.vector import Pointer, flat
 from qsim.kernels.min_sum.passes import Workspace, one_pass
-from qsim.kernels.min_sum.reads import Sampler, Scratch, draw_values, new_scratch, value_rows
-from qsim.kernels.soft import Limits, Results
+from qsim.kernels.min_sum.reads import Group, draw_group, new_group
+from qsim.kernels.soft import IDLE, Limits, Results, Source
 from qsim.model.code import Code
 from qsim.model.graph import Graph
 from qsim.support.jit import Alphabet, entry, helper, inlined, int64
 
-_IDLE = -1  # in place of a frame
-
-
-class Source(NamedTuple):
-    """Where the frames come from: they are drawn by the key, unless the numbers of their values are `given`."""
-
-    sampler: Sampler
-    key: np.uint64
-    given: np.ndarray  # [frame, symbol], or empty
+_wide_place = inlined(wide_place)
 
 
 class Lanes(NamedTuple):
@@ -44,10 +38,9 @@ class Lanes(NamedTuple):
     lowest: np.ndarray  # [lane]: total
     signature: np.ndarray  # [lane]: eight random sums of checks, so that 255 in 256 words fail without a look at them
     signatures: np.ndarray  # [symbol]: what a 1 there adds to that
-    rows: np.ndarray  # [frame, symbol]: the values of the frames that are about to begin
-    starts: np.ndarray  # [lane]: of its row among those
-    tile: np.ndarray
-    scratch: Scratch
+    group: Group  # of the frames that begin next
+    places: np.ndarray  # [lane]: of its new frame in that group
+    entering: np.ndarray  # [lane]: all ones if it gets a frame from that group, and otherwise 0
 
 
 def new_lanes(code: Code) -> Lanes:
@@ -56,10 +49,9 @@ def new_lanes(code: Code) -> Lanes:
         lowest=aligned_integers(),
         signature=aligned_integers(),
         signatures=_signatures(code),
-        rows=value_rows(BYTE_LANES, code.n),
-        starts=np.zeros(BYTE_LANES, np.int64),
-        tile=aligned_integers(TILE),
-        scratch=new_scratch(),
+        group=new_group(code.n),
+        places=aligned_integers(),
+        entering=aligned_integers(),
     )
 
 
@@ -89,37 +81,28 @@ def decode_frames(
     """
     begun = busy = spent = int64(0)
     for lane in range(BYTE_LANES):
-        lanes.frame[lane] = _IDLE
+        lanes.frame[lane] = IDLE
     while not stop[0]:
-        new = int64(0)
-        for lane in range(BYTE_LANES):
-            is_new = lanes.frame[lane] == _IDLE and begun < len(out.passes) and spent < limits.allowance
-            work.kept[lane] = is_new - 1
-            lanes.starts[lane] = is_new * new * lanes.rows.shape[1]
-            if is_new:
-                _fill_row(graph, source, begun, lanes, new)
-                lanes.frame[lane] = begun
-                begun += 1
-                new += 1
-        busy += new
+        if spent < limits.allowance:
+            new = _begin_frames(graph, source, begun, len(out.passes), work, lanes)
+            begun += new
+            busy += new
         if not busy:
             break
-        if new:
-            _enter_rows(work, lanes)
         if limits.passes:
             one_pass(graph, work)
             spent += busy
         _look_at_totals(work, lanes)
         for lane in range(BYTE_LANES):
             frame = lanes.frame[lane]
-            if frame == _IDLE:
+            if frame == IDLE:
                 continue
             out.passes[frame] += limits.passes > 0
             may_be_codeword = lanes.lowest[lane] < 0 and lanes.signature[lane] == 0
             out.has_ended[frame] = lanes.lowest[lane] > 0 or (may_be_codeword and _is_codeword(graph, work, lane))
             if out.has_ended[frame] or out.passes[frame] == limits.passes:
                 _report(work, lanes, lane, out)
-                lanes.frame[lane] = _IDLE
+                lanes.frame[lane] = IDLE
                 busy -= 1
     return begun
 
@@ -131,26 +114,47 @@ def pass_once(alphabet: Alphabet, graph: Graph, work: Workspace) -> None:
 
 
 @inlined
-def _fill_row(graph: Graph, source: Source, frame: int, lanes: Lanes, number: int) -> None:
-    n, row = len(lanes.signatures), lanes.rows[number]
+def _begin_frames(graph: Graph, source: Source, first: int, end: int, work: Workspace, lanes: Lanes) -> int:
+    """Gives the idle lanes the frames from `first` on, as far as there are any. Returns their number."""
+    frame = first
+    for lane in range(BYTE_LANES):
+        if lanes.frame[lane] != IDLE or frame == end:
+            continue
+        if frame % GROUP == 0:
+            _enter_frames(work, lanes)
+            _fill_group(graph, source, frame, lanes.group)
+        lanes.frame[lane], lanes.places[lane], lanes.entering[lane], work.kept[lane] = frame, frame % GROUP, -1, 0
+        frame += 1
+    _enter_frames(work, lanes)
+    return frame - first
+
+
+@inlined
+def _fill_group(graph: Graph, source: Source, first: int, group: Group) -> None:
+    n, values = len(graph.symbol_start) - 1, flat(group.values)
     if len(source.given):
-        for symbol in range(n):
-            flat(row)[symbol] = flat(source.sampler.values)[flat(source.given)[frame * n + symbol]]
+        for place in range(min(GROUP, len(source.given) - first)):
+            given = flat(source.given[first + place])
+            for symbol in range(n):
+                values[symbol * GROUP + place] = flat(source.sampler.values)[given[symbol]]
     else:
-        draw_values(source.sampler, source.key, frame, n, lanes.scratch, row)
+        draw_group(source.sampler, source.key, first // GROUP, group)
     for symbol in graph.punctured:
-        row[symbol] = 0
+        for place in range(GROUP):
+            values[symbol * GROUP + place] = 0
 
 
 @helper
-def _enter_rows(work: Workspace, lanes: Lanes) -> None:
-    """The rows become the totals of the lanes that are not kept."""
-    totals, tile, kept = integers_of(work.totals), integers_of(lanes.tile), integers_of(work.kept)[0]
-    for first in range(0, len(work.totals), TILE):
-        transpose_tile(lanes.rows, lanes.starts, first, lanes.tile)
-        for k in range(TILE):
-            total = totals[first + k]
-            totals[first + k] = where_negative(kept, total, widened(tile[k], total))
+def _enter_frames(work: Workspace, lanes: Lanes) -> None:
+    """The group's values become the totals of the entering lanes."""
+    totals, places, entering = integers_of(work.totals), integers_of(lanes.places)[0], integers_of(lanes.entering)[0]
+    if not lanes_negative(entering):
+        return
+    is_new = widened(entering, totals[0])
+    for symbol in range(len(work.totals)):
+        values = from_group(lanes.group.values, symbol * GROUP, places)
+        totals[symbol] = where_negative(is_new, widened(values, is_new), totals[symbol])
+    integers_of(lanes.entering)[0] = every_byte(0)
 
 
 @inlined
@@ -166,30 +170,36 @@ def _look_at_totals(work: Workspace, lanes: Lanes) -> None:
 
 
 @inlined
+def _totals_of(work: Workspace, lane: int) -> Pointer:
+    """[symbol * BYTE_LANES]."""
+    return flat(work.totals[0, lane if work.totals.itemsize == 1 else _wide_place(lane) :])
+
+
+@inlined
 def _is_codeword(graph: Graph, work: Workspace, lane: int) -> bool:
-    totals = flat(work.totals)
+    totals = _totals_of(work, lane)
     for check in range(len(graph.row_start) - 1):
         is_odd = False
         for edge in range(graph.row_start[check], graph.row_start[check + 1]):
-            is_odd ^= totals[flat(graph.columns)[edge] * BYTE_LANES + lane] < 0
+            is_odd ^= totals[flat(graph.columns)[edge] * BYTE_LANES] < 0
         if is_odd:
             return False
     for symbol in range(len(graph.symbol_start) - 1):  # noqa: SIM110 (Numba has no generators)
-        if totals[symbol * BYTE_LANES + lane] == 0:
+        if totals[symbol * BYTE_LANES] == 0:
             return False
     return True
 
 
 @inlined
 def _report(work: Workspace, lanes: Lanes, lane: int, out: Results) -> None:
-    n, frame, totals = len(lanes.signatures), lanes.frame[lane], flat(work.totals)
+    n, frame, totals = len(lanes.signatures), lanes.frame[lane], _totals_of(work, lane)
     if lanes.lowest[lane] <= 0:
         nonzero = 0
         for symbol in range(n):
-            is_nonzero = totals[symbol * BYTE_LANES + lane] <= 0
+            is_nonzero = totals[symbol * BYTE_LANES] <= 0
             nonzero += is_nonzero
             if len(out.decisions):
                 flat(out.decisions)[frame * n + symbol] = is_nonzero
         out.nonzero[frame] = nonzero
     for symbol in range(n if len(out.beliefs) else 0):
-        flat(out.beliefs)[2 * (frame * n + symbol)] = totals[symbol * BYTE_LANES + lane]
+        flat(out.beliefs)[2 * (frame * n + symbol)] = totals[symbol * BYTE_LANES]

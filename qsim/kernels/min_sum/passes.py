@@ -14,29 +14,29 @@ import numpy as np
 from qsim.decoders.min_sum import MinSum
 from qsim.kernels.llvm.integers import (
     BYTE_LANES,
-    BYTE_TABLE,
+    GROUP,
     HAS_LANE_BITS,
-    TILE,
     Integers,
     aligned_integers,
     every_byte,
+    from_group,
+    high_nibbles,
     in_lanes,
     integers_of,
     lanes_equal,
     lanes_negative,
     larger_size,
-    looked_up,
-    prefetch,
     saturated,
     size_of,
     smaller_size,
-    times_sixteenths,
-    where_negative,
+    stack_like,
     widened,
+    with_sign,
 )
-from qsim.kernels.llvm.vector import flat
+from qsim.kernels.llvm.vector import Pointer, flat, prefetch_near
 from qsim.model.code import Code
 from qsim.model.graph import Graph
+from qsim.model.masks import aligned_zeros
 from qsim.support.jit import helper, inlined, int64
 
 _NEAR_BYTES = 2**17  # of totals that stay in a near cache; more are fetched a check ahead, which gains about 15 %
@@ -46,9 +46,8 @@ class Workspace(NamedTuple):
     """Every array's last axis is the lanes. Messages are bytes, and totals as wide as they can grow."""
 
     largest: int  # L
-    sixteenths: int  # of S
-    scaled: np.ndarray  # [m]: floor(S m + 1/2)
-    totals: np.ndarray  # [symbol], up to a whole tile
+    scaled: np.ndarray  # floor(S m + 1/2) for m = 0, 1, ..., 15, and then for m = 0, 16, 32, ...
+    totals: np.ndarray  # [symbol]
     before: np.ndarray  # the totals when the pass began; only flooding needs them, and otherwise it is empty
     # The messages, in one of two forms. The other's arrays are empty.
     messages: np.ndarray  # [edge]
@@ -64,14 +63,13 @@ def total_bits(code: Code, settings: MinSum) -> int:
 
 
 def workspace(code: Code, settings: MinSum) -> Workspace:
-    bits, rows = total_bits(code, settings), code.n + -code.n % TILE
-    scaled = aligned_integers(128 // BYTE_LANES).ravel()
-    scaled[:] = settings.scaled(np.arange(128))
+    bits = total_bits(code, settings)
+    scaled = aligned_zeros(2 * GROUP, dtype=np.uint8)
+    scaled[:] = settings.scaled(np.append(np.arange(GROUP), GROUP * np.arange(GROUP)))
     return Workspace(
         scaled=scaled,
         largest=settings.largest,
-        sixteenths=settings.sixteenths,
-        totals=aligned_integers(rows, bits=bits),
+        totals=aligned_integers(code.n, bits=bits),
         before=aligned_integers(code.n * (settings.schedule == "flooding"), bits=bits),
         messages=aligned_integers(code.edges * (not HAS_LANE_BITS)),
         answers=aligned_integers(code.m * HAS_LANE_BITS, 2),
@@ -100,53 +98,64 @@ def one_pass(graph: Graph, work: Workspace) -> None:
 
 @inlined
 def _one_pass(graph: Graph, work: Workspace, is_flooding: bool, looks_ahead: bool) -> None:
-    heard = integers_of(work.before if is_flooding else work.totals)
     for symbol in range(len(work.before) * is_flooding):
-        heard[symbol] = integers_of(work.totals)[symbol]
-    starts, columns, kept = flat(graph.row_start), flat(graph.columns), integers_of(work.kept)[0]
-    totals, terms = integers_of(work.totals), integers_of(work.terms)
+        integers_of(work.before)[symbol] = integers_of(work.totals)[symbol]
+    starts, kept = flat(graph.row_start), integers_of(work.kept)[0]
     for check in range(len(graph.row_start) - 1):
-        first, end = int64(starts[check]), int64(starts[check + 1])
-        least = second = every_byte(work.largest)
-        signs, old_answers = every_byte(0), _answers_of(work, check, kept)
-        for place in range(end - first):
-            total = heard[columns[first + place]]
-            terms[place] = term = total - widened(_message_on(work, first + place, old_answers, kept), total)
-            size = size_of(saturated(term))
-            signs ^= saturated(term)
-            second = smaller_size(second, larger_size(least, size))
-            least = smaller_size(least, size)
-        ahead = min(end, len(graph.columns) - (end - first))  # the next check's edges, as far as there are any
-        to_least, to_others = _answer(work, second, signs), _answer(work, least, signs)
-        for place in range(end - first):
-            edge, term = first + place, terms[place]
-            if looks_ahead:
-                prefetch(heard, columns[ahead + place])
-            is_negative, is_least = lanes_negative(saturated(term)), lanes_equal(size_of(saturated(term)), least)
-            message = _message(to_least, to_others, is_least, is_negative)
-            if is_flooding:
-                term = totals[columns[edge]] - widened(_message_on(work, edge, old_answers, kept), term)
-            totals[columns[edge]] = term + widened(message, term)
-            if HAS_LANE_BITS:
-                flat(work.marks)[2 * edge], flat(work.marks)[2 * edge + 1] = is_least, is_negative
-            else:
-                integers_of(work.messages)[edge] = message
-        if HAS_LANE_BITS:
-            integers_of(work.answers)[2 * check], integers_of(work.answers)[2 * check + 1] = to_least, to_others
+        degree = int64(starts[check + 1] - starts[check])
+        if degree == 6 and not is_flooding:  # with a constant degree, the commonest, the terms stay in registers
+            _visit(graph, work, check, 6, stack_like(work.terms, 6), kept, is_flooding, looks_ahead)
+        else:
+            _visit(graph, work, check, degree, integers_of(work.terms), kept, is_flooding, looks_ahead)
     integers_of(work.kept)[0] = every_byte(-1)
 
 
 @inlined
-def _answer(work: Workspace, least: Integers, signs: Integers) -> Integers:
-    size = looked_up(work.scaled, least) if BYTE_TABLE == 128 else times_sixteenths(least, work.sixteenths)
-    return where_negative(signs, every_byte(0) - size, size)
+def _visit(
+    graph: Graph,
+    work: Workspace,
+    check: int,
+    degree: int,
+    terms: Pointer,
+    kept: Integers,
+    is_flooding: bool,
+    looks_ahead: bool,
+) -> None:
+    first, columns = int64(flat(graph.row_start)[check]), flat(graph.columns)
+    heard, totals = integers_of(work.before if is_flooding else work.totals), integers_of(work.totals)
+    least = second = every_byte(work.largest)
+    signs, old_answers = every_byte(0), _answers_of(work, check, kept)
+    for place in range(degree):
+        total = heard[columns[first + place]]
+        terms[place] = term = total - widened(_message_on(work, first + place, old_answers, kept), total)
+        size = size_of(saturated(term))
+        signs ^= saturated(term)
+        second = smaller_size(second, larger_size(least, size))
+        least = smaller_size(least, size)
+    ahead = min(first + degree, len(graph.columns) - degree)  # the next check's edges, as far as there are any
+    to_least, to_others = _answer(work, second, signs), _answer(work, least, signs)
+    for place in range(degree):
+        edge, term = first + place, terms[place]
+        if looks_ahead:
+            prefetch_near(heard, columns[ahead + place])
+        is_negative, is_least = lanes_negative(saturated(term)), lanes_equal(size_of(saturated(term)), least)
+        message = with_sign(in_lanes(is_least, to_least, to_others), saturated(term))
+        if is_flooding:
+            term = totals[columns[edge]] - widened(_message_on(work, edge, old_answers, kept), term)
+        totals[columns[edge]] = term + widened(message, term)
+        if HAS_LANE_BITS:
+            flat(work.marks)[2 * edge], flat(work.marks)[2 * edge + 1] = is_least, is_negative
+        else:
+            integers_of(work.messages)[edge] = message
+    if HAS_LANE_BITS:
+        integers_of(work.answers)[2 * check], integers_of(work.answers)[2 * check + 1] = to_least, to_others
 
 
 @inlined
-def _message(to_least: Integers, to_others: Integers, is_least: np.uint64, is_negative: np.uint64) -> Integers:
-    """The answers have the sign of all terms, so that of the symbol's own is taken out."""
-    answer = in_lanes(is_least, to_least, to_others)
-    return in_lanes(is_negative, every_byte(0) - answer, answer)
+def _answer(work: Workspace, least: Integers, signs: Integers) -> Integers:
+    """It has the sign of all terms, from which a message takes out that of the symbol's own."""
+    size = from_group(work.scaled, 0, least) + from_group(work.scaled, GROUP, high_nibbles(least))
+    return with_sign(size, signs)
 
 
 @inlined
@@ -160,7 +169,8 @@ def _answers_of(work: Workspace, check: int, kept: Integers) -> tuple[Integers, 
 def _message_on(work: Workspace, edge: int, answers: tuple[Integers, Integers], kept: Integers) -> Integers:
     """The last one. Two bits an edge keep a long code in the cache, but only some CPUs unpack them quickly."""
     if HAS_LANE_BITS:
-        return _message(answers[0], answers[1], flat(work.marks)[2 * edge], flat(work.marks)[2 * edge + 1])
+        answer = in_lanes(flat(work.marks)[2 * edge], answers[0], answers[1])
+        return in_lanes(flat(work.marks)[2 * edge + 1], every_byte(0) - answer, answer)
     return integers_of(work.messages)[edge] & kept
 
 

@@ -1,8 +1,8 @@
 """Drawing the values of reads for min-sum.
 
 It is the alias method on a number of 64 bits, of which the slot and one more byte nearly always settle the value. The
-numbers follow from the batch's key and the read's place in the batch, so a frame is the same in whichever lane it runs,
-and can be drawn again afterwards.
+frames come in *groups* of 16, as an array [symbol, frame]. A group's numbers follow from the batch's key and the
+group's place in the batch, so a frame is the same in whichever lane it runs, and can be drawn again.
 """
 
 import functools
@@ -15,6 +15,7 @@ from qsim.kernels.alias import alias_table, choose
 from qsim.kernels.llvm.integers import (
     BYTE_LANES,
     BYTE_TABLE,
+    GROUP,
     Integers,
     aligned_integers,
     every_byte,
@@ -26,8 +27,8 @@ from qsim.kernels.llvm.integers import (
     split_pairs,
     where_negative,
 )
-from qsim.kernels.llvm.vector import WORD_LENGTH, flat, lowest_bit, without_lowest_bit, words_of
-from qsim.kernels.streams import numbered_bits, numbered_word
+from qsim.kernels.llvm.vector import WORD_LENGTH, flat, lowest_bit, stack_words, without_lowest_bit, words_of
+from qsim.kernels.streams import numbered_bits, numbered_word, random_bits
 from qsim.model.channel import Channel
 from qsim.model.channel.weights import draws_of
 from qsim.model.masks import aligned_zeros
@@ -53,21 +54,16 @@ class Sampler(NamedTuple):
     by_first_bits: np.ndarray  # [256 slot + byte]
 
 
-class Scratch(NamedTuple):
-    """Two views of the first bits of a chunk."""
-
+class Group(NamedTuple):
+    values: np.ndarray  # [symbol * GROUP + frame], up to a whole chunk
+    # Two views of the first bits of a chunk:
     octets: np.ndarray
     quarters: np.ndarray
 
 
-def new_scratch() -> Scratch:
-    octets = aligned_zeros(_CHUNK // 4).view(np.int8)
-    return Scratch(octets, octets.view(np.uint16))
-
-
-def value_rows(count: int, n: int) -> np.ndarray:
-    """Room for the values of so many frames. The further vector keeps rows from sharing their sets in the cache."""
-    return aligned_integers(count, -(-n // BYTE_LANES) + 1).reshape(count, -1)
+def new_group(n: int) -> Group:
+    octets = aligned_zeros(2 * _CHUNK, dtype=np.int8)
+    return Group(aligned_zeros(GROUP * n + -GROUP * n % _CHUNK, dtype=np.int8), octets, octets.view(np.uint16))
 
 
 def value_probabilities(channel: Channel, eps: float, settings: MinSum) -> np.ndarray:
@@ -102,30 +98,45 @@ def _sampler(values: np.ndarray, probabilities: np.ndarray) -> Sampler:
 
 
 @helper
-def draw_values(sampler: Sampler, key: np.uint64, frame: int, n: int, scratch: Scratch, row: np.ndarray) -> None:
-    """Fills a row from `value_rows`, up to a whole vector."""
-    quarters, table = flat(scratch.quarters), flat(sampler.by_first_bits)
-    first_bits = np.uint64(8 + sampler.slot_bits)
+def draw_group(sampler: Sampler, key: np.uint64, number: int, group: Group) -> None:
+    stream = stack_words(4)
+    for k in range(4):
+        stream[k] = numbered_word(key, (4 * number + k) * WORD_LENGTH)
     wanted = np.uint64(len(sampler.by_first_bits) - 1) * _IN_EACH_QUARTER
-    for start in range(0, n, _CHUNK):
-        first_read, count = frame * (n + -n % 4) + start, -(-min(_CHUNK, n - start) // BYTE_LANES)
-        values, vectors, octets = flat(row[start:]), integers_of(row[start:]), integers_of(scratch.octets)
-        for k in range(-(-count * BYTE_LANES // _READS_A_VECTOR)):
-            words_of(scratch.octets)[k] = numbered_word(key, first_read // 4 + k * WORD_LENGTH) & wanted
-        if len(sampler.bounds) <= _SLOTS_IN_VECTORS:
-            for k in range(count):
-                vectors[k] = _by_slots(sampler.by_slot, len(sampler.bounds), octets[2 * k], octets[2 * k + 1])
-        else:
-            for k in range(count * BYTE_LANES):
-                values[k] = table[quarters[k]]
-        for vector in range(count):
-            unsettled = lanes_equal(vectors[vector], every_byte(_UNSETTLED))
-            while unsettled:
-                k = vector * BYTE_LANES + lowest_bit(unsettled)
-                bits = np.uint64(quarters[k]) << np.uint64(64) - first_bits
-                bits |= numbered_bits(key ^ _FURTHER_BITS, first_read + k) >> first_bits
-                values[k] = flat(sampler.values)[choose(sampler.slot_bits, sampler.bounds, sampler.choices, bits)]
-                unsettled = without_lowest_bit(unsettled)
+    for start in range(0, len(group.values), _CHUNK):
+        for k in range(_CHUNK // _READS_A_VECTOR):
+            words_of(group.octets)[k] = random_bits(stream) & wanted
+        chunk = group.values[start:]
+        _settle_by_first_bits(sampler, group, chunk)
+        _settle_the_rest(sampler, key ^ _FURTHER_BITS, number * len(group.values) + start, group, chunk)
+
+
+@inlined
+def _settle_by_first_bits(sampler: Sampler, group: Group, chunk: np.ndarray) -> None:
+    octets = integers_of(group.octets)
+    if len(sampler.bounds) <= _SLOTS_IN_VECTORS:
+        for k in range(_CHUNK // BYTE_LANES):
+            integers_of(chunk)[k] = _by_slots(sampler.by_slot, len(sampler.bounds), octets[2 * k], octets[2 * k + 1])
+    else:
+        for k in range(_CHUNK):
+            flat(chunk)[k] = flat(sampler.by_first_bits)[flat(group.quarters)[k]]
+
+
+@inlined
+def _settle_the_rest(sampler: Sampler, key: np.uint64, first_read: int, group: Group, chunk: np.ndarray) -> None:
+    """One read in 256 needs its further bits. They are marked 64 at a time, so that fewer branches go wrong."""
+    first_bits = np.uint64(8 + sampler.slot_bits)
+    for start in range(0, _CHUNK, 64):
+        unsettled = np.uint64(0)
+        for k in range(64 // BYTE_LANES):
+            values = integers_of(chunk)[start // BYTE_LANES + k]
+            unsettled |= lanes_equal(values, every_byte(_UNSETTLED)) << np.uint64(k * BYTE_LANES)
+        while unsettled:
+            k = start + lowest_bit(unsettled)
+            bits = np.uint64(flat(group.quarters)[k]) << np.uint64(64) - first_bits
+            bits |= numbered_bits(key, first_read + k) >> first_bits
+            flat(chunk)[k] = flat(sampler.values)[choose(sampler.slot_bits, sampler.bounds, sampler.choices, bits)]
+            unsettled = without_lowest_bit(unsettled)
 
 
 @inlined
@@ -144,6 +155,4 @@ def _by_slots(by_slot: np.ndarray, slot_count: int, first: Integers, second: Int
     return in_lanes(lanes_equal(octets, bounds), every_byte(_UNSETTLED), values)
 
 
-@entry
-def draw_again(sampler: Sampler, key: np.uint64, frame: int, n: int, scratch: Scratch, row: np.ndarray) -> None:
-    draw_values(sampler, key, frame, n, scratch, row)
+draw_again = entry(draw_group.py_func)  # type: ignore[attr-defined]
