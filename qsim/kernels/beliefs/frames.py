@@ -28,10 +28,12 @@ from qsim.model.graph import Graph
 from qsim.support.jit import Alphabet, entry, helper, inlined, int64
 
 _TIE = -1  # in place of a value
+_LOADED_TOGETHER = 256  # entries of beliefs, which stay in the first cache from one new lane to the next
 
 
 class Lanes(NamedTuple):
     frame: np.ndarray  # [lane]
+    entering: np.ndarray  # the lanes that get new frames
     is_nonzero: np.ndarray  # [symbol]: a bit for each lane in which the symbol is not decided as 0
     word: np.ndarray  # [symbol]: scratch for one lane's decisions
     weights: np.ndarray  # [value]: scratch for one read
@@ -39,7 +41,11 @@ class Lanes(NamedTuple):
 
 def new_lanes(n: int, q: int) -> Lanes:
     return Lanes(
-        np.zeros(FLOAT_LANES, np.int64), np.zeros(n, np.uint16), np.zeros(n, np.uint8), np.zeros(q, np.float32)
+        frame=np.zeros(FLOAT_LANES, np.int64),
+        entering=np.zeros(FLOAT_LANES, np.int64),
+        is_nonzero=np.zeros(n, np.uint16),
+        word=np.zeros(n, np.uint8),
+        weights=np.zeros(q, np.float32),
     )
 
 
@@ -62,12 +68,14 @@ def decode_frames(
     for lane in range(FLOAT_LANES):
         lanes.frame[lane] = IDLE
     while not stop[0]:
+        new = int64(0)
         for lane in range(FLOAT_LANES):
-            if lanes.frame[lane] == IDLE and begun < len(out.passes) and spent < limits.allowance:
-                _load(alphabet, graph, source, begun, work, lanes, lane)
-                lanes.frame[lane] = begun
-                begun += 1
-                busy += 1
+            if lanes.frame[lane] == IDLE and begun + new < len(out.passes) and spent < limits.allowance:
+                lanes.frame[lane], lanes.entering[new] = begun + new, lane
+                new += 1
+        _load(alphabet, graph, source, work, lanes, new)
+        begun += new
+        busy += new
         if not busy:
             break
         if limits.passes:
@@ -98,31 +106,42 @@ def pass_once(alphabet: Alphabet, labels: Labels, graph: Graph, work: Workspace,
 
 
 @helper
-def _load(
-    alphabet: Alphabet, graph: Graph, source: Source, frame: int, work: Workspace, lanes: Lanes, lane: int
+def _load(alphabet: Alphabet, graph: Graph, source: Source, work: Workspace, lanes: Lanes, new: int) -> None:
+    """Gives the first so many of the entering lanes their reads."""
+    q, n, beliefs = field_size(alphabet), len(work.beliefs), flat(work.beliefs)
+    block = _LOADED_TOGETHER // q
+    for start in range(0, n, block):
+        for k in range(new):
+            _load_reads(alphabet, source, work, lanes, flat(lanes.entering)[k], start, min(n, start + block))
+    for k in range(new):
+        lane = flat(lanes.entering)[k]
+        for symbol in graph.punctured:
+            for value in range(q):
+                beliefs[(symbol * q + value) * FLOAT_LANES + lane] = TOP
+        for at in range(lane, work.channel.size, FLOAT_LANES):
+            flat(work.channel)[at] = beliefs[at]
+        for number, symbol in enumerate(work.wide.symbols):
+            for value in range(q):
+                at = (number * q + value) * FLOAT_LANES + lane
+                flat(work.wide.mantissas)[at] = beliefs[(symbol * q + value) * FLOAT_LANES + lane]
+                flat(work.wide.exponents)[at] = 0
+        work.fresh[lane] = NO_MESSAGE
+
+
+@inlined
+def _load_reads(
+    alphabet: Alphabet, source: Source, work: Workspace, lanes: Lanes, lane: int, start: int, end: int
 ) -> None:
-    q, n = field_size(alphabet), len(work.beliefs)
-    sampler, beliefs = source.sampler, flat(work.beliefs)
-    for symbol in range(n):
-        bits = numbered_bits(source.key, frame * n + symbol)
-        draw = int64(flat(source.given)[frame * n + symbol]) if len(source.given) else choose_draw(sampler, bits)
+    q, sampler, first_read = field_size(alphabet), source.sampler, flat(lanes.frame)[lane] * len(work.beliefs)
+    for symbol in range(start, end):
+        bits = numbered_bits(source.key, first_read + symbol)
+        draw = int64(flat(source.given)[first_read + symbol]) if len(source.given) else choose_draw(sampler, bits)
         weights, first = flat(sampler.weights), draw * q
         if flat(sampler.sizes)[draw]:
             draw_set(flat(sampler.sizes)[draw], bits, sampler.unseen, lanes.weights)
             weights, first = flat(lanes.weights), 0
         for value in range(q):
-            beliefs[(symbol * q + value) * FLOAT_LANES + lane] = weights[first + value]
-    for symbol in graph.punctured:
-        for value in range(q):
-            beliefs[(symbol * q + value) * FLOAT_LANES + lane] = 1
-    for at in range(lane, work.channel.size, FLOAT_LANES):
-        flat(work.channel)[at] = beliefs[at]
-    for number, symbol in enumerate(work.wide.symbols):
-        for value in range(q):
-            at = (number * q + value) * FLOAT_LANES + lane
-            flat(work.wide.mantissas)[at] = beliefs[(symbol * q + value) * FLOAT_LANES + lane] * TOP
-            flat(work.wide.exponents)[at] = 0
-    work.fresh[lane] = NO_MESSAGE
+            flat(work.beliefs)[(symbol * q + value) * FLOAT_LANES + lane] = weights[first + value]
 
 
 @helper

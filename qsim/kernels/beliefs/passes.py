@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qsim.decoders.belief_propagation import USUAL_CLIP
-from qsim.kernels.beliefs.spectra import multiply, set_constant, transform, transform_back
+from qsim.kernels.beliefs.spectra import entries_a_number, multiply, set_constant, transform, transform_back
 from qsim.kernels.beliefs.wide import NARROW_DEGREE, TOP, Wide, show
 from qsim.kernels.llvm.floats import FLOAT_LANES, Floats, aligned_floats, floats_at, in_every_lane, larger, stack_floats
 from qsim.kernels.llvm.vector import Pointer, field_size, flat, prefetch
@@ -81,12 +81,12 @@ def workspace(code: Code, is_flooding: bool, clip: float) -> Workspace:
         fresh=aligned_floats(bits=float_bits(clip)),
         least_ratio=0.0 if clip == USUAL_CLIP else math.exp(-clip),
         spectra=ones(longest, q),
-        before=ones(longest, q),
+        before=ones(longest + 1, q),
     )
 
 
 def workspace_bytes(code: Code, is_flooding: bool, clip: float) -> int:
-    rows = code.n * (1 + is_flooding) + code.edges + 2 * int(code.check_degrees.max())
+    rows = code.n * (1 + is_flooding) + code.edges + 2 * int(code.check_degrees.max()) + 1
     rows += 2 * int(np.count_nonzero(code.symbol_degrees > NARROW_DEGREE))
     return rows * code.q * FLOAT_LANES * float_bits(clip) // 8
 
@@ -105,7 +105,10 @@ def one_pass(alphabet: Alphabet, labels: Labels, graph: Graph, work: Workspace, 
             for edge in range(first, end):
                 _update_wide(alphabet, labels, graph, work, edge, _TAKE_OUT)
         _listen(alphabet, labels, graph, work, first, end)
-        _answer(alphabet, labels, graph, work, first, end, is_layered)
+        if is_layered and not work.least_ratio:  # the usual case gets a loop without these two tests
+            _answer(alphabet, labels, graph, work, first, end, True, 0.0)
+        else:
+            _answer(alphabet, labels, graph, work, first, end, is_layered, work.least_ratio)
         if follows_wide:
             for edge in range(first, end):
                 _update_wide(alphabet, labels, graph, work, edge, _PUT_IN)
@@ -132,31 +135,34 @@ def _belief_on(alphabet: Alphabet, graph: Graph, work: Workspace, edge: int) -> 
 
 
 @inlined
-def _fetch(alphabet: Alphabet, belief: Pointer, message: Pointer, value: int) -> None:
+def _fetch(alphabet: Alphabet, vectors: Pointer, value: int) -> None:
     """A long code does not fit in the cache. This goes value by value, since a whole edge at once stalls the core."""
     if field_size(alphabet) > 2 and value % _VECTORS_A_LINE == 0:
-        prefetch(belief, value)
-        prefetch(message, value)
+        prefetch(vectors, value)
 
 
 @inlined
-def _take_out_message(
-    alphabet: Alphabet, labels: Labels, graph: Graph, work: Workspace, edge: int, said: Pointer
-) -> None:
-    """What the symbol says, up to a factor: its belief over the check's message. It also takes that message's place."""
+def _coming_edge(graph: Graph, end: int, place: int) -> int:
+    """That of the next check, as far as there are any."""
+    return min(end + place, len(graph.columns) - 1)
+
+
+@inlined
+def _take_out_message(alphabet: Alphabet, labels: Labels, graph: Graph, work: Workspace, edge: int) -> None:
+    """What the symbol says takes the message's place: its belief over that message, up to a factor."""
     q, fresh = field_size(alphabet), floats_at(work.fresh, 0)[0]
     belief, message = _belief_on(alphabet, graph, work, edge), floats_at(work.messages, edge * q)
     order = _value_order(alphabet, graph, edge)
     if q % 2:
         for y in range(q):
-            message[y] = said[y] = belief[_value_of(alphabet, labels, order, y)] / larger(message[y], fresh)
+            message[y] = belief[_value_of(alphabet, labels, order, y)] / larger(message[y], fresh)
         return
     # Division is slow, so two values share one: 1 / a = b / (a b). Values that were tied stay exactly so.
     for y in range(0, q, 2):
         a, b = larger(message[y], fresh), larger(message[y + 1], fresh)
         shared = in_every_lane(alphabet, 1) if q == 2 else in_every_lane(alphabet, 1) / (a * b)
-        message[y] = said[y] = belief[_value_of(alphabet, labels, order, y)] * (b * shared)
-        message[y + 1] = said[y + 1] = belief[_value_of(alphabet, labels, order, y + 1)] * (a * shared)
+        message[y] = belief[_value_of(alphabet, labels, order, y)] * (b * shared)
+        message[y + 1] = belief[_value_of(alphabet, labels, order, y + 1)] * (a * shared)
 
 
 @inlined
@@ -166,23 +172,37 @@ def _listen(alphabet: Alphabet, labels: Labels, graph: Graph, work: Workspace, f
     Until the check answers, each edge's message holds what the symbol said.
     """
     q = field_size(alphabet)
+    for edge in range(first, end if q > 2 else first):  # in a loop of its own, the divisions of several edges overlap
+        _take_out_message(alphabet, labels, graph, work, edge)
     terms = stack_floats(alphabet)
     set_constant(alphabet, floats_at(work.before, 0), in_every_lane(alphabet, 1))
     for edge in range(first, end):
         place = (edge - first) * q
         spectrum, before = floats_at(work.spectra, place), floats_at(work.before, place)
-        _take_out_message(alphabet, labels, graph, work, edge, terms)
+        if q == 2:
+            _take_out_message(alphabet, labels, graph, work, edge)
+        coming_belief = _belief_on(alphabet, graph, work, _coming_edge(graph, end, edge - first))
+        for y in range(q):
+            _fetch(alphabet, coming_belief, y)
+            terms[y] = floats_at(work.messages, edge * q)[y]
         transform(alphabet, labels.fourier, terms)
         spectrum[0] = scale = in_every_lane(alphabet, 1) / terms[0]
-        for k in range(1, q):
-            spectrum[k] = terms[k] * scale
-        if edge < end - 1:
-            multiply(alphabet, before, spectrum, floats_at(work.before, place + q))
+        for k in range(1, q, entries_a_number(alphabet)):
+            for part in range(k, k + entries_a_number(alphabet)):
+                spectrum[part] = terms[part] = terms[part] * scale
+            multiply(alphabet, before, terms, floats_at(work.before, place + q), k)
 
 
 @inlined
 def _answer(
-    alphabet: Alphabet, labels: Labels, graph: Graph, work: Workspace, first: int, end: int, is_layered: bool
+    alphabet: Alphabet,
+    labels: Labels,
+    graph: Graph,
+    work: Workspace,
+    first: int,
+    end: int,
+    is_layered: bool,
+    least_ratio: float,
 ) -> None:
     """From last to first, tells each symbol the distribution of minus the sum of the others' terms."""
     q = field_size(alphabet)
@@ -192,32 +212,31 @@ def _answer(
     for edge in range(end - 1, first - 1, -1):
         place = (edge - first) * q
         spectrum = floats_at(work.spectra, place)
-        coming = min(end + (end - 1 - edge), len(graph.columns) - 1)  # an edge of the next check
         terms[0] = uniform
-        multiply(alphabet, floats_at(work.before, place), after, terms)
-        if edge > first:
-            multiply(alphabet, after, spectrum, after)
+        for k in range(1, q, entries_a_number(alphabet)):
+            multiply(alphabet, floats_at(work.before, place), after, terms, k)
+            multiply(alphabet, after, spectrum, after, k)
         transform_back(alphabet, labels.fourier, terms)
-        least = _least_entry(alphabet, work, terms)
+        least = _least_entry(alphabet, least_ratio, terms)
         belief, message = _belief_on(alphabet, graph, work, edge), floats_at(work.messages, edge * q)
-        coming_belief, coming_message = _belief_on(alphabet, graph, work, coming), floats_at(work.messages, coming * q)
+        coming_message = floats_at(work.messages, _coming_edge(graph, end, end - 1 - edge) * q)
         order, scale = _value_order(alphabet, graph, edge), spectrum[0] * in_every_lane(alphabet, TOP)
         for y in range(q):
-            _fetch(alphabet, coming_belief, coming_message, y)
-            heard = message[y] * scale
+            _fetch(alphabet, coming_message, y)
+            said = message[y] * scale if q == 2 else message[y]  # only GF(2) has left a factor in it
             message[y] = answer = larger(terms[y], least)
             if is_layered:
-                belief[_value_of(alphabet, labels, order, y)] = heard * answer
+                belief[_value_of(alphabet, labels, order, y)] = said * answer
 
 
 @inlined
-def _least_entry(alphabet: Alphabet, work: Workspace, message: Pointer) -> Floats:
-    if not work.least_ratio:
+def _least_entry(alphabet: Alphabet, least_ratio: float, message: Pointer) -> Floats:
+    if not least_ratio:
         return in_every_lane(alphabet, LEAST_MESSAGE)
     largest = message[0]
     for y in range(1, field_size(alphabet)):
         largest = larger(largest, message[y])
-    return largest * in_every_lane(alphabet, work.least_ratio)
+    return largest * in_every_lane(alphabet, least_ratio)
 
 
 @helper
@@ -248,7 +267,7 @@ def _gather_beliefs(alphabet: Alphabet, labels: Labels, graph: Graph, work: Work
             belief[value] = channel[value]
         number = int64(flat(work.wide.number_of)[symbol])
         for value in range(q if number >= 0 else 0):
-            floats_at(work.wide.mantissas, number * q)[value] = channel[value] * in_every_lane(alphabet, TOP)
+            floats_at(work.wide.mantissas, number * q)[value] = channel[value]
             floats_at(work.wide.exponents, number * q)[value] = in_every_lane(alphabet, 0)
         for at in range(graph.symbol_start[symbol], graph.symbol_start[symbol + 1]):
             edge = int64(flat(graph.symbol_edges)[at])

@@ -57,14 +57,20 @@ def set_constant(alphabet: Alphabet, spectrum: Pointer, constant: Floats) -> Non
 
 
 @inlined
-def multiply(alphabet: Alphabet, left: Pointer, right: Pointer, product: Pointer) -> None:
-    """The spectrum of the sum of two messages. The product may be one of the factors."""
-    q = field_size(alphabet)
-    if q % 2 == 0:
-        for k in range(1, q):
-            product[k] = left[k] * right[k]
+def entries_a_number(alphabet: Alphabet) -> int:
+    """The spectra of an odd field are complex."""
+    return 1 + field_size(alphabet) % 2
+
+
+@inlined
+def multiply(alphabet: Alphabet, left: Pointer, right: Pointer, product: Pointer, k: int) -> None:
+    """One number of the spectrum of the sum of two messages. The product may be one of the factors.
+
+    A caller that is done with each number before it takes the next needs fewer registers.
+    """
+    if field_size(alphabet) % 2 == 0:
+        product[k] = left[k] * right[k]
     else:
-        for k in range(1, q, 2):
-            a, b, c, d = left[k], left[k + 1], right[k], right[k + 1]
-            product[k] = a * c - b * d
-            product[k + 1] = a * d + b * c
+        a, b, c, d = left[k], left[k + 1], right[k], right[k + 1]
+        product[k] = a * c - b * d
+        product[k + 1] = a * d + b * c
