@@ -25,7 +25,7 @@ from qsim.floors.search.images import with_images
 from qsim.results.floor_record import WeightedBatch
 
 # Shares of the time, beside the planner's for plain counting. The search has less while no failure is of the floor.
-_SAMPLING_SHARE, _SEARCH_SHARE, _IDLE_SEARCH_SHARE = 0.8, 0.2, 0.1
+_SAMPLING_SHARE, _SEARCH_SHARE, _IDLE_SEARCH_SHARE = 0.8, 0.2, 0.06
 _SOME_FLOOR = 0.1  # of a rate
 # In the first part of a run the search has more, since batches tend to be too low until the list has what matters.
 _EARLY_PART, _EARLY_SEARCH_SHARE = 0.25, 1.0
