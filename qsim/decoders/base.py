@@ -18,7 +18,7 @@ class Parts(NamedTuple):
     estimator: str | None = None  # an `Estimator` of rates that are too small to count
     cores: str | None = None  # for the estimator of sets, a `Cores`: what the decoder fails on
     kernel: str | None = None  # for a soft decoder, the `SoftKernel` that all its other parts run
-    mending: str | None = None  # what a code's listed structures cost under it, and so how to improve the code
+    mending: str | None = None  # it gives `Costs`: which sets of symbols defeat the decoder, and what each costs
 
 
 class Flag(NamedTuple):

@@ -20,6 +20,7 @@ class BeliefPropagation(Decoder):
         theory="qsim.theory.evolution.belief_theory:BeliefTheory",
         estimator="qsim.floors.sampling.estimator:SamplingEstimator",
         kernel="qsim.kernels.beliefs.decoder:BeliefDecoder",
+        mending="qsim.improvement.trapping:soft_costs",
     )
     flags = (Flag("clip", "fraction", "L", "bp: the largest natural log-ratio in a check's message (default 16.1)"),)
     is_soft = True

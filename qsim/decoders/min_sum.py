@@ -31,6 +31,7 @@ class MinSum(Decoder):
         theory="qsim.theory.evolution.min_sum_theory:MinSumTheory",
         estimator="qsim.floors.sampling.estimator:SamplingEstimator",
         kernel="qsim.kernels.min_sum.decoder:MinSumDecoder",
+        mending="qsim.improvement.trapping:soft_costs",
     )
     flags = (
         Flag("precision", "whole", "B", "min-sum: the bits of a value, from 3 to 8 (default 6)"),

@@ -15,7 +15,7 @@ class SetPassing(Decoder):
         theory="qsim.theory.evolution.set_theory:SetTheory",
         estimator="qsim.floors.sets.estimator:SetEstimator",
         cores="qsim.floors.sets.cores:Cores",
-        mending="qsim.improvement.rounds:Rounds",
+        mending="qsim.improvement.stopping:StoppingSets",
     )
 
     @property

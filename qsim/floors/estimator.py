@@ -94,6 +94,7 @@ class Estimator(ABC):
     rate_curve: type[RateCurve]
     sources: Sequence[Source]
     bytes_per_thread: int
+    breadth = 1.0  # a factor on the time of the searches, in all and for each
 
     def __init__(self, record: FloorRecord, eps: list[float], targets: tuple[float, ...]) -> None:
         self.record = record
@@ -124,7 +125,7 @@ class Estimator(ABC):
 
     def search_seconds(self, time_left: float) -> float:
         """The length of the next search job."""
-        seconds = max(_SHORTEST_SEARCH, _SHARE_OF_PAST * self.record.search_seconds)
+        seconds = max(_SHORTEST_SEARCH, self.breadth * _SHARE_OF_PAST * self.record.search_seconds)
         return min(seconds, _LONGEST_SEARCH, _SHARE_OF_TIME_LEFT * time_left)
 
     def take_in(self, cores: list[bytes], seconds: float, **changes: Any) -> None:

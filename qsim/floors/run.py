@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qsim.decoders.base import Decoder
 from qsim.floors.estimator import Estimator, estimator_of
 from qsim.floors.floor import Floor
 from qsim.floors.planner import FloorPlanner
@@ -104,15 +105,48 @@ def estimate_floor(
     points = sum(len(tasks) + len(targets) for tasks in asked.values())
     if points > MAX_FLOOR_POINTS:
         raise InputError(f"a floor run has up to {MAX_FLOOR_POINTS:,} points, not {points:,}; use fewer")
+    running = {"max_time": seconds, "threads": threads, "client": client, "progress": progress}
+    return _run(asked, chosen, targets, seed, output, running)
+
+
+def floor_at(
+    code: Code,
+    channel: Channel,
+    decoder: Decoder,
+    eps: float,
+    seconds: float,
+    seed: int,
+    threads: int | None,
+    progress: bool,
+    breadth: float = 1.0,
+) -> Floor:
+    """One point, for a caller that has checked its arguments. `breadth` is as in `Estimator`."""
+    asked = {(code, channel): [Task(code, channel, eps, decoder)]}
+    running = {"max_time": seconds, "threads": threads, "progress": progress}
+    return _run(asked, decoder, (), seed, None, running, breadth)[0]
+
+
+def _run(
+    asked: dict[tuple[Code, Channel], list[Task]],
+    decoder: Decoder,
+    targets: tuple[float, ...],
+    seed: int,
+    output: PathLike | None,
+    running: dict[str, Any],
+    breadth: float = 1.0,
+) -> list[Floor]:
     with writing(output) as store:
         curves = [
-            _continued(store, FloorRecord(*pair, seed, decoder=chosen), tasks, targets) for pair, tasks in asked.items()
+            _continued(store, FloorRecord(*pair, seed, decoder=decoder), tasks, targets)
+            for pair, tasks in asked.items()
         ]
-        run_plan(FloorPlanner(curves), store, max_time=seconds, threads=threads, client=client, progress=progress)
+        for curve in curves:
+            curve.breadth = breadth
+        run_plan(FloorPlanner(curves), store, **running)
     swept = pooled(store.records.values())
     floors = []
     for pair, tasks in asked.items():
-        seeds = [record for record in store.floors.values() if record.curve == (*pair, chosen)]
+        seeds = [record for record in store.floors.values() if record.curve == (*pair, decoder)]
         floors += floors_of(seeds, swept, {task.eps for task in tasks}, targets)
     return floors
 

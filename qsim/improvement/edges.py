@@ -1,25 +1,18 @@
-"""Moving edges to break stopping sets without making worse ones."""
+"""Moving edges to break harmful sets without making worse ones."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from qsim.floors.search.beam import beam_search
-from qsim.floors.search.exhaustive import ExhaustiveSearch
-from qsim.floors.search.graph import MAX_SET_SIZE, Adjacency, checks_of, distinct, is_stopping
-from qsim.kernels.cores.containing import outcome_table
-from qsim.model.channel import Channel
+from qsim.floors.search.graph import Adjacency, checks_of
+from qsim.improvement.costs import Judge
 from qsim.model.code import Code, code_from_entries, starts_of
 from qsim.model.cyclic import all_shifts, cyclic_orbits, edge_orbits
 from qsim.model.partition import block_size, partition_of
 from qsim.support import clock
 
-_MOST_STEPS, _MOST_SETS = 300_000, 5000  # of the search through one symbol
-_STEPS_AFTER = 4 * _MOST_STEPS  # after a move, which is dropped unless the search reaches as far as before
-_LARGER = 4  # a move is judged by the sets up to so many symbols larger than the one that it breaks
-_SIZES_A_SEARCH = 3  # those sets are searched for in stages, so that a search that is cut short still shows some
-_BEAM_WIDTH, _BEAM_REACH = 400, 12  # for what is left of a set too large for that search
+_BROKEN = 0.5  # a set is that if it keeps less of its weight
 _RETRY_WEIGHT = 0.9  # on a set after each move that did not help, so that a stubborn one gives way to others
 _TRIAL_SHARE = 0.2  # of the time, before the gain is judged
 _WORTHWHILE = 0.3  # of the sets' weight, in the whole time
@@ -28,7 +21,7 @@ _WORTHWHILE = 0.3  # of the sets' weight, in the whole time
 class _Move(NamedTuple):
     columns: np.ndarray  # the symbol of each edge afterwards
     graph: Adjacency
-    sets: np.ndarray  # the stopping sets at the moved edges afterwards
+    sets: np.ndarray  # the sets at the moved edges afterwards
     gain: float  # in weight
 
 
@@ -38,8 +31,9 @@ class Rewiring:
     In a quasi-cyclic code a circulant takes another shift. Otherwise two edges of one kind swap their symbols.
     """
 
-    def __init__(self, code: Code, channel: Channel, eps: float, rng: np.random.Generator) -> None:
+    def __init__(self, code: Code, judge: Judge, rng: np.random.Generator) -> None:
         self._given = code
+        self._judge = judge
         self._rng = rng
         self._rows = code.rows
         self._columns = code.columns.copy()
@@ -47,14 +41,7 @@ class Rewiring:
         self._orbits = cyclic_orbits(code, False)
         self._circulant_of = edge_orbits(code, labelled=False)
         self._kinds = _edge_kinds(code)
-        # Labels change later, so a set weighs what one value in each of its symbols does. The padding weighs 1.
-        self._weights = np.append(np.full(code.n, eps * outcome_table(channel).holds[1:].mean()), 1.0)
-        self._weights[code.punctured] = 1.0
-        self._weights[self._orbits] = self._weights[self._orbits].mean(
-            axis=1, keepdims=True
-        )  # a set stands for its shifts
-        self._never_stop = np.zeros(1, np.uint8)
-        self.new_sets: list[np.ndarray] = []  # the stopping sets at the moved edges
+        self.new_sets: list[np.ndarray] = []  # the sets at the moved edges
 
     @property
     def code(self) -> Code:
@@ -63,13 +50,13 @@ class Rewiring:
         return code_from_entries(old.field, old.n, old.m, self._rows, self._columns, old.labels, **details)
 
     def run(self, sets: np.ndarray, seconds: float, patient: bool) -> Iterator[None]:
-        """Tries moves on these stopping sets, the likeliest most often, and yields after each.
+        """Tries moves on these sets, the likeliest most often, and yields after each.
 
         Unless `patient`, it gives up early if the moves gain little.
         """
         started = clock.now()
         graph = self._adjacency(self._columns)
-        weights = self._weigh(sets)
+        weights = self._judge.weigh(graph, sets)
         first_weight = weights.sum()
         gain = 0.0
         while (elapsed := clock.now() - started) < seconds and weights.any():
@@ -78,7 +65,7 @@ class Rewiring:
                 return
             k = self._rng.choice(len(sets), p=weights / weights.sum())
             target = sets[k][sets[k] >= 0]
-            if not is_stopping(graph, target):  # an earlier move broke it
+            if self._judge.weigh(graph, target[None])[0] < _BROKEN * weights[k]:  # an earlier move broke it
                 weights[k] = 0
             elif (move := self._try_to_break(target, graph)) is None:
                 weights[k] *= _RETRY_WEIGHT
@@ -87,11 +74,8 @@ class Rewiring:
                 gain += move.gain
                 self.new_sets.append(move.sets)
                 sets = np.vstack([sets, move.sets])
-                weights = np.append(weights, self._weigh(move.sets))
+                weights = np.append(weights, self._judge.weigh(graph, move.sets))
             yield None
-
-    def _weigh(self, sets: np.ndarray) -> np.ndarray:
-        return self._weights[sets].prod(axis=1)
 
     def _adjacency(self, columns: np.ndarray) -> Adjacency:
         return Adjacency(
@@ -107,20 +91,11 @@ class Rewiring:
             return None
         columns, roots = proposal
         after = self._adjacency(columns)
-        if is_stopping(after, target) or _short_cycles(after, roots) > _short_cycles(before, roots):
+        old_weight, new_weight = (self._judge.weigh(graph, target[None])[0] for graph in (before, after))
+        if new_weight > _BROKEN * old_weight or _short_cycles(after, roots) > _short_cycles(before, roots):
             return None
-        wanted = len(target) + _LARGER
-        stages = sorted(range(min(wanted, MAX_SET_SIZE), 0, -_SIZES_A_SEARCH))
-        old_sets, reach = self._sets_through(before, roots, stages, _MOST_STEPS)
-        new_sets, new_reach = self._sets_through(after, roots, [reach] if reach else [], _STEPS_AFTER)
-        if reach < wanted:  # what is left of the broken set may close again with a few more symbols
-            largest = min(len(target) + _BEAM_REACH, MAX_SET_SIZE)
-            regrown = beam_search(after, target[None], _BEAM_WIDTH, largest, self._rng, self._never_stop)
-            new_sets = np.vstack([new_sets, regrown])
-        gain = self._weigh(old_sets).sum() - self._weigh(new_sets).sum()
-        if reach < len(target):  # so the broken set is not among the old ones
-            gain += self._weights[target].prod()
-        return _Move(columns, after, new_sets, gain) if new_reach == reach and gain > 0 else None
+        verdict = self._judge.verdict(before, after, roots, target)
+        return _Move(columns, after, verdict.sets, verdict.gain) if verdict.gain > 0 else None
 
     def _propose(self, target: np.ndarray) -> tuple[np.ndarray, list[int]] | None:
         """The symbol of each edge after a move; and the symbols through which, up to symmetry, all changed sets go."""
@@ -137,20 +112,6 @@ class Rewiring:
             return None
         columns[circulant] = all_shifts(self._orbits, columns[circulant], [rng.integers(1, lift)])[0]
         return columns, [int(self._columns[edge])]
-
-    def _sets_through(
-        self, graph: Adjacency, roots: list[int], stages: list[int], steps: int
-    ) -> tuple[np.ndarray, int]:
-        """The minimal stopping sets with any of these symbols, and the last of the sizes that the steps reach."""
-        search = ExhaustiveSearch(graph, np.arange(self._given.n)[:, None], _MOST_SETS)
-        reach = count = 0
-        for size in stages:
-            sizes = range(reach + 1, size + 1)
-            if not search.run(roots, sizes, self._never_stop, steps=steps, with_earlier_orbits=True):
-                break
-            reach = size
-            count = len(search.sets)
-        return distinct(search.sets[:count]), reach
 
 
 def _short_cycles(graph: Adjacency, roots: list[int]) -> tuple[int, int]:

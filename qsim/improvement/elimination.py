@@ -1,7 +1,8 @@
-"""Elimination orders: for each stopping set, a way through its checks that gives all its values from one or two.
+"""Elimination orders: for each set of symbols, a way through its checks that gives all its values from one or two.
 
 A symbol is given a value freely, and each check with a single unknown symbol then gives that symbol's value. The
 checks that are left over test the result. The order depends on the graph alone, so it serves every choice of labels.
+It leaves out the open checks, which hold just one symbol of the set, and so always fail.
 """
 
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from qsim.model.graph import Graph, graph_of
 from qsim.support.jit import entry, inlined, int64
 
 MOST_FREE = 2  # choices in one set; each further one would multiply the work by q
+NO_CHECK = -1
 
 # What a step does with its edge: adds a term to its check's sum; ends a check that gives the symbol's value; ends a
 # check that is left over; or gives the symbol a free value.
@@ -20,16 +22,17 @@ TERM, GIVES, TESTS, FREE = range(4)
 
 
 class Orders(NamedTuple):
-    """Set k has the steps from `start[k]` on: one for each of its edges, and room for MOST_FREE free choices."""
+    """Set k has the steps from `start[k]` to `end[k]`: one for each of its edges, and for each free choice."""
 
     start: np.ndarray
+    end: np.ndarray
     # For each step:
     edges: np.ndarray
     members: np.ndarray  # the place of the edge's symbol in the set
     kinds: np.ndarray
     # For each set:
     stored: np.ndarray  # [set, place]: whether a symbol is there, and is not punctured
-    free: np.ndarray  # the free choices, or 0 if there are more than MOST_FREE
+    free: np.ndarray  # the free choices, or 0 if there are more than MOST_FREE or a symbol is in no check
     widest: np.ndarray  # the most symbols in one check
     tests: np.ndarray
     weights: np.ndarray  # a factor on its probability
@@ -47,12 +50,14 @@ class _Scratch(NamedTuple):
     unknown: np.ndarray  # those of them that have no value yet
 
 
-def elimination_orders(code: Code, sets: np.ndarray) -> Orders:
-    """For stopping sets, as rows padded with -1."""
+def elimination_orders(code: Code, sets: np.ndarray, failing: np.ndarray | None = None) -> Orders:
+    """For rows padded with -1. `failing` may name for each a further check to leave out, by its number in the set."""
+    sets = np.ascontiguousarray(sets[:, : (sets >= 0).sum(axis=1).max(initial=2)])
     is_member = sets >= 0
     lengths = np.where(is_member, code.symbol_degrees[sets], 0).sum(axis=1) + MOST_FREE
     orders = Orders(
         start=starts_of(lengths),
+        end=np.zeros(len(sets), np.int64),
         edges=np.zeros(lengths.sum(), np.int32),
         members=np.zeros(lengths.sum(), np.uint8),
         kinds=np.zeros(lengths.sum(), np.uint8),
@@ -70,18 +75,20 @@ def elimination_orders(code: Code, sets: np.ndarray) -> Orders:
         held=np.zeros(code.m, np.int32),
         unknown=np.zeros(code.m, np.int32),
     )
-    _write_orders(graph_of(code), sets, scratch, orders)
+    _write_orders(graph_of(code), sets, np.full(len(sets), NO_CHECK) if failing is None else failing, scratch, orders)
     return orders
 
 
 def with_pairs(orders: Orders, pairs: np.ndarray, weights: np.ndarray) -> Orders:
     """Adds pairs of edges that share a check, as if each pair were a stopping set of two stored symbols."""
     count = len(pairs)
-    kinds = [FREE, TERM, GIVES, TERM]  # the last step is the unused room for a second free choice
+    kinds = [FREE, TERM, GIVES]
+    ends = orders.start[-1] + len(kinds) * np.arange(1, count + 1)
     more = Orders(
-        start=orders.start[-1] + len(kinds) * np.arange(1, count + 1),
-        edges=pairs[:, [0, 0, 1, 1]].ravel(),
-        members=np.tile([0, 0, 1, 0], count),
+        start=ends,
+        end=ends,
+        edges=pairs[:, [0, 0, 1]].ravel(),
+        members=np.tile([0, 0, 1], count),
         kinds=np.tile(kinds, count),
         stored=np.tile(np.arange(orders.stored.shape[1]) < 2, (count, 1)),
         free=np.full(count, 1),
@@ -93,9 +100,10 @@ def with_pairs(orders: Orders, pairs: np.ndarray, weights: np.ndarray) -> Orders
 
 
 @entry
-def _write_orders(graph: Graph, sets: np.ndarray, scratch: _Scratch, orders: Orders) -> None:
+def _write_orders(graph: Graph, sets: np.ndarray, failing: np.ndarray, scratch: _Scratch, orders: Orders) -> None:
     for k in range(len(sets)):
         count = _list_edges(graph, sets[k], scratch)
+        _leave_out(scratch, count, failing[k])
         for j in range(count):
             orders.widest[k] = max(orders.widest[k], scratch.held[scratch.checks[j]])
         at = int64(orders.start[k])
@@ -114,8 +122,10 @@ def _write_orders(graph: Graph, sets: np.ndarray, scratch: _Scratch, orders: Ord
                 scratch.held[check] = 0
             if unknown_edge >= 0:
                 _learn(scratch, count, scratch.members[unknown_edge])
-        if orders.free[k] > MOST_FREE:
-            orders.free[k] = 0
+        orders.end[k] = at
+        for j in range(count):
+            if orders.free[k] > MOST_FREE or not scratch.is_known[scratch.members[j]]:
+                orders.free[k] = 0
 
 
 @inlined
@@ -135,6 +145,21 @@ def _list_edges(graph: Graph, members: np.ndarray, scratch: _Scratch) -> int:
             scratch.unknown[check] += 1
             count += 1
     return count
+
+
+@inlined
+def _leave_out(scratch: _Scratch, count: int, failing: int) -> None:
+    """The open checks; and of the others, the one with this number."""
+    number = 0
+    for j in range(count):
+        check = scratch.checks[j]
+        is_first = True
+        for earlier in scratch.checks[:j]:
+            is_first &= earlier != check
+        is_inner = is_first and scratch.held[check] > 1
+        if scratch.held[check] == 1 or (is_inner and number == failing):
+            scratch.held[check] = scratch.unknown[check] = 0
+        number += is_inner
 
 
 @inlined
@@ -181,5 +206,5 @@ def _write_step(orders: Orders, at: int, scratch: _Scratch, j: int, kind: int) -
 def _learn(scratch: _Scratch, count: int, member: int) -> None:
     scratch.is_known[member] = True
     for j in range(count):
-        if scratch.members[j] == member:
+        if scratch.members[j] == member and scratch.unknown[scratch.checks[j]]:
             scratch.unknown[scratch.checks[j]] -= 1

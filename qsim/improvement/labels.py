@@ -1,4 +1,4 @@
-"""Annealing the labels against the cores on a list of stopping sets: which sets count, and the temperatures."""
+"""Annealing the labels against the cores or words on a list of sets: which sets count, and the temperatures."""
 
 import dataclasses
 import functools
@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qsim.improvement.elimination import MOST_FREE, Orders, elimination_orders, with_pairs
+from qsim.improvement.elimination import Orders
 from qsim.improvement.heat_bath import Labelling, find_pulls, measure, relabel
-from qsim.improvement.probabilities import ProbabilityTables, probability_tables
-from qsim.model.channel import Channel
+from qsim.improvement.probabilities import ProbabilityTables
 from qsim.model.code import Code, starts_of
 from qsim.model.cyclic import edge_orbits
 from qsim.support import clock
@@ -25,9 +24,8 @@ _GREEDY_TURNS = 8  # for each slot, after which a descent has stalled
 _STEP_SECONDS = 0.03  # between two yields, so that Ctrl-C is heard
 _MOST_NOISE = 2**22  # random numbers at a time
 _PRICE_OF_CHANGE = 10  # times a slot's even share of the cost, so that few chosen labels change
-_MOST_PAIRS = 50_000
-_PAIR_SHARE = 0.5  # the pairs' weight in all, over that of the listed cycles
-_WIDEST_PAIR = 64  # places apart in their check, which bounds the work on a long one
+_DEEPEST_DESCENT = 0.05  # of the cost; below it, a change may well make more on unlisted sets than it saves
+_SLOTS_A_STEP = 64
 
 
 class _Incidence(NamedTuple):
@@ -39,27 +37,26 @@ class _Incidence(NamedTuple):
 
 
 class Annealing:
-    """`sets` are rows padded with -1, smallest first.
+    """The first `set_count` of the orders are of listed sets, with the most important first.
 
-    Labels that `were_chosen` for the waterfall change only where that pays well, and only to others in the code.
+    Labels that `were_chosen` change only where that pays well, and only to others in the code.
     """
 
-    def __init__(self, code: Code, channel: Channel, eps: float, sets: np.ndarray, were_chosen: bool = False) -> None:
+    def __init__(
+        self, code: Code, tables: ProbabilityTables, orders: Orders, set_count: int, were_chosen: bool
+    ) -> None:
         self._q = code.q
-        self._tables = tables = probability_tables(code.field, channel, eps)
+        self._tables = tables
         unpunctured = dataclasses.replace(code, punctured=code.punctured[:0])  # which must not break up a circulant
         self._slot_of = edge_orbits(unpunctured, labelled=True)
-        self._set_count = len(sets)
-        largest = (sets >= 0).sum(axis=1).max(initial=2)
-        orders = elimination_orders(code, np.ascontiguousarray(sets[:, :largest]))
-        if not tables.is_uniform and not were_chosen:
-            orders = with_pairs(orders, *_likely_pairs(code, sets, tables))
+        self._set_count = set_count
         self._orders = orders._replace(edges=self._slot_of[orders.edges])
         self._useful = _useful_sets(orders, tables)
 
         sizes = orders.stored.sum(axis=1)
         self._cycle_probabilities = _cycle_probabilities(tables, sizes.max(initial=0))
         self._worst_probabilities = self._cycle_probabilities.max(axis=1)[sizes]
+        self._worst_probabilities[:set_count] *= orders.weights[:set_count]
         is_cycle = (orders.widest <= 2) & (orders.free <= 1) & (orders.tests == 1)
         self._cycle_sizes = np.where(is_cycle & tables.is_uniform, sizes, -1)
 
@@ -92,6 +89,21 @@ class Annealing:
             yield self._best_labels[self._slot_of]
         yield from self._descend(self._labelling(state.labels, self._useful), end, rng)
 
+    def descend(self, rng: np.random.Generator) -> Iterator[np.ndarray]:
+        """Greedy changes on the costliest sets, for a list that is too incomplete to anneal against."""
+        state = self._labelling(self._best_labels, self._useful)
+        least_cost = _DEEPEST_DESCENT * state.probabilities.sum()
+        for _ in range(_GREEDY_TURNS):
+            before = state.labels.copy()
+            costs = np.bincount(self._incidence.slots, state.probabilities[state.sets], len(before))
+            costly = np.flatnonzero(costs > _PRICE_OF_CHANGE * least_cost / len(before))
+            for slots in np.array_split(rng.permutation(costly), 1 + len(costly) // _SLOTS_A_STEP):
+                prices = self._prices(state, slots, least_cost)
+                relabel(self._orders, self._tables, state, slots, -prices)
+                yield state.labels[self._slot_of]
+            if (state.labels == before).all():
+                return
+
     def _descend(self, state: Labelling, end: float, rng: np.random.Generator) -> Iterator[np.ndarray]:
         for _ in self._turns(state, end, 0.0, rng):
             if (cost := float(state.probabilities.sum())) < self._best_cost * (1 - 1e-9):
@@ -121,13 +133,13 @@ class Annealing:
             if clock.now() > end:
                 return
 
-    def _prices(self, state: Labelling, slots: np.ndarray) -> np.ndarray:
+    def _prices(self, state: Labelling, slots: np.ndarray, least_cost: float = 0.0) -> np.ndarray:
         """[slot, logarithm]: what that label costs beside its cores."""
         if self._chosen is None:
             return np.zeros(1)
         labels = self._tables.powers
         is_change = labels != self._chosen[slots, None]
-        price = _PRICE_OF_CHANGE * state.probabilities.sum() / len(self._chosen)
+        price = _PRICE_OF_CHANGE * max(least_cost, state.probabilities.sum()) / len(self._chosen)
         return np.where(np.isin(labels, self._chosen), price * is_change, np.inf)
 
     @functools.cached_property
@@ -136,8 +148,7 @@ class Annealing:
         orders = self._orders
         count = len(self._useful)
         owners = np.repeat(np.arange(count), np.diff(orders.start))
-        ends = orders.start[1:] - MOST_FREE + orders.free
-        is_step = self._useful[owners] & (np.arange(len(owners)) < ends[owners])
+        is_step = self._useful[owners] & (np.arange(len(owners)) < orders.end[owners])
         keys = np.sort(orders.edges[is_step] * count + owners[is_step])
         slots, sets = np.divmod(keys[np.diff(keys, prepend=-1) > 0], count)
         incidence = _Incidence(slots=slots, sets=sets, pulls=np.zeros(len(sets), np.int64))
@@ -182,33 +193,3 @@ def _cycle_probabilities(tables: ProbabilityTables, largest: int) -> np.ndarray:
     order = len(tables.powers)
     indices = tables.gcd[order, :order]
     return indices * tables.cosets[indices].max(axis=1) ** np.arange(largest + 1)[:, None]
-
-
-def _likely_pairs(code: Code, sets: np.ndarray, tables: ProbabilityTables) -> tuple[np.ndarray, np.ndarray]:
-    """Pairs of edges in one check, with weights, that stand for all the sets too large to list.
-
-    Where a channel favours some values, the labels decide whether likely values of neighbours go together. A pair
-    weighs by how many listed sets its two symbols are in.
-    """
-    is_member = sets >= 0
-    set_counts = np.bincount(sets[is_member], minlength=code.n)
-    set_counts[code.punctured] = 0
-    pairs = _pairs_in_checks(code)
-    weights = set_counts[code.columns[pairs]].prod(axis=1)
-    heavy_count = int((weights > weights.mean() / 3).sum())  # the lighter ones cost time and change little
-    kept = np.argsort(-weights)[: min(_MOST_PAIRS, heavy_count)]
-
-    one_value = tables.cosets[-1].mean()
-    is_cycle = np.where(is_member, code.symbol_degrees[sets], 0).max(axis=1) <= 2
-    cycles_probability = (one_value ** is_member[is_cycle].sum(axis=1)).sum()  # with random labels
-    pairs_probability = (weights[kept].sum() or 1) * (code.q - 1) * one_value**2
-    return pairs[kept], weights[kept] * _PAIR_SHARE * cycles_probability / pairs_probability
-
-
-def _pairs_in_checks(code: Code) -> np.ndarray:
-    rows = code.rows
-    pairs = [np.zeros((0, 2), np.int64)]
-    for gap in range(1, min(_WIDEST_PAIR, int(code.check_degrees.max()))):
-        first = np.flatnonzero(rows[gap:] == rows[:-gap])
-        pairs.append(np.column_stack([first, first + gap]))
-    return np.concatenate(pairs)

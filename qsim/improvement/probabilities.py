@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qsim.improvement.elimination import FREE, GIVES, MOST_FREE, TERM, TESTS, Orders
+from qsim.improvement.elimination import FREE, GIVES, TERM, TESTS, Orders
 from qsim.kernels.cores.containing import outcome_table, set_holds
 from qsim.model.channel import Channel, outcomes
 from qsim.model.field import Field, FieldTables, field_tables, powers_of_a_generator
@@ -36,15 +36,26 @@ class ProbabilityTables(NamedTuple):
 
 
 def probability_tables(field: Field, channel: Channel, eps: float) -> ProbabilityTables:
-    order = field.q - 1
-    powers = powers_of_a_generator(field)
+    order, powers = field.q - 1, powers_of_a_generator(field)
+    cosets = np.zeros((field.q, order))
+    for index in np.unique(np.gcd(order, np.arange(field.q))):
+        subgroup = np.ascontiguousarray(powers[::index])
+        cosets[index] = [eps * _set_holds(outcome_table(channel), subgroup, np.array(field.mul[x])) for x in powers]
+    return _tables(field, cosets, is_uniform=all(outcome.members is None for outcome in outcomes(channel)))
+
+
+def overlap_tables(field: Field, overlaps: np.ndarray) -> ProbabilityTables:
+    """For a soft decoder, which fails on single values: a word weighs the product of their overlaps."""
+    cosets = np.zeros((field.q, field.q - 1))
+    cosets[-1] = overlaps[powers_of_a_generator(field)]
+    return _tables(field, cosets, is_uniform=False)
+
+
+def _tables(field: Field, cosets: np.ndarray, is_uniform: bool) -> ProbabilityTables:
+    order, powers = field.q - 1, powers_of_a_generator(field)
     logs = np.zeros(field.q, np.int64)
     logs[powers] = np.arange(order)
     gcd = np.gcd.outer(np.arange(field.q), np.arange(field.q))
-    cosets = np.zeros((field.q, order))
-    for index in np.unique(gcd[order]):
-        subgroup = np.ascontiguousarray(powers[::index])
-        cosets[index] = [eps * _set_holds(outcome_table(channel), subgroup, np.array(field.mul[x])) for x in powers]
     return ProbabilityTables(
         field=field_tables(field),
         logs=logs,
@@ -52,7 +63,7 @@ def probability_tables(field: Field, channel: Channel, eps: float) -> Probabilit
         gcd=gcd,
         cosets=cosets,
         is_harmful=cosets[gcd[order, :order]].max(axis=1) > 0,
-        is_uniform=all(outcome.members is None for outcome in outcomes(channel)),
+        is_uniform=is_uniform,
     )
 
 
@@ -68,7 +79,7 @@ def solve(
     first_miss = -1
     choice = 1
     total = terms = 0
-    for at in range(orders.start[k], orders.start[k + 1] - MOST_FREE + orders.free[k]):
+    for at in range(orders.start[k], orders.end[k]):
         member, kind = orders.members[at], orders.kinds[at]
         label = labels[orders.edges[at]]
         if kind == FREE:

@@ -1,29 +1,27 @@
-"""The course of an improvement: estimate the floor, list stopping sets, change the code in two rounds, look again."""
+"""The course of an improvement: estimate the floor, list harmful sets, change the code in two rounds, look again."""
 
 import contextlib
 import dataclasses
 import math
 from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from qsim.codes.elimination import Elimination
+from qsim.decoders.base import Decoder
+from qsim.decoders.table import part
 from qsim.floors.floor import Floor
-from qsim.floors.run import estimate_floor
-from qsim.floors.search.graph import MAX_SET_SIZE, distinct, no_sets, padded
-from qsim.floors.search.settings import beam_searches, excess_limits, search_order, small_sets
+from qsim.floors.run import floor_at
+from qsim.floors.search.graph import MAX_SET_SIZE, no_sets, padded
+from qsim.improvement.costs import Costs
 from qsim.improvement.edges import Rewiring
-from qsim.improvement.labels import Annealing
 from qsim.improvement.waterfall import WaterfallGuard
-from qsim.model.channel import QPEC, Channel
+from qsim.model.channel import Channel
 from qsim.model.code import Code
 from qsim.running.progress import Progress
 from qsim.support import clock
 from qsim.support.errors import InputError, log
-from qsim.support.machine import thread_count
-from qsim.theory.evolution.structure import has_chosen_labels
 
 Step = TypeVar("Step")
 
@@ -34,19 +32,15 @@ _FIRST_ROUND = 0.3
 _FLOOR_BETWEEN = 0.07
 _SECOND_ROUND = 0.16
 _FLOOR_AFTER = 0.17
-# Shares of a round: for beam searches; and of the rest, for moving edges where labels can change too
-_BEAMS, _MOVING = 0.08, 0.3
-# Shares of the listing, for three limits on the excess. The middle one finds most of what the others miss.
-_EXCESS_SHARES = (0.3, 0.5, 0.2)
-# The small sets that are listed: enough to hem in every label, and few enough to anneal against
-_SETS_AN_EDGE, _FEWEST_SETS, _MOST_SETS = 12, 40_000, 200_000
+_MOVING = 0.3  # of the time for changes, where labels can change too
 _MOSTLY_CORES = 0.5  # of a rate, for its bound to stand for it
-_MOST_LARGE_SETS = 1000  # from one floor run or one round's beam searches
+_MOST_LARGE_SETS = 1000  # from one floor run
 
 
 class Request(NamedTuple):
     code: Code
     channel: Channel
+    decoder: Decoder
     eps: float
     seconds: float
     labels_only: bool
@@ -61,24 +55,23 @@ class Rounds:
     def __init__(self, request: Request) -> None:
         self._request = request
         self._rng = np.random.default_rng(request.seed)
+        self._costs: Costs = part(request.decoder, "mending")(request.channel, request.eps, self._rng, request.threads)
         self._has_labels = request.code.q > 2
         try:
             self._rank = _rank(request.code)
         except InputError as error:
             raise InputError(f"improving must keep the rate, which cannot be computed here: {error}") from None
         self._guard: WaterfallGuard | None = None  # for chosen labels
+        self._has_begun = False
         self._code = request.code  # the latest one that has the given code's rate
         self._rewiring: Rewiring | None = None  # changes to it that are under way
         self._labels: np.ndarray | None = None
-        self._sets = no_sets()  # all stopping sets met, of which moves may have broken some
+        self._sets = no_sets()  # all sets met, of which moves may have broken some
 
     def run(self) -> tuple[Floor, Floor]:
         """The floor before, and that of a better code; or the first again, if none was found."""
         given = self._request.code
-        self._compile()
-        if has_chosen_labels(given, self._request.channel):
-            log.info("its labels are not uniform, so changes that cost it some of its waterfall are dropped")
-            self._guard = WaterfallGuard(given, self._request.channel, self._request.threads)
+        self._begin()
         before = self._floor("before", _FLOOR_BEFORE)
         self._list_small_sets(_LISTING * self._request.seconds)
         self._round(_FIRST_ROUND * self._request.seconds)
@@ -89,6 +82,22 @@ class Rounds:
             return before, before
         after = self._floor("after", _FLOOR_AFTER)
         return before, after if is_lower(after, before) else before
+
+    def mend(self, seconds: float) -> Code:
+        """One round, for a caller that judges the result itself. The first call also lists the small sets."""
+        if not self._has_begun:
+            self._begin()
+            listing = seconds * _LISTING / (_LISTING + _FIRST_ROUND + _SECOND_ROUND)
+            self._list_small_sets(listing)
+            seconds -= listing
+        self._round(seconds)
+        return self._code
+
+    def learn_from(self, floor: Floor) -> None:
+        """The symbols of its likeliest cores join the list of sets."""
+        supports = floor._list.supports(floor.eps, _MOST_LARGE_SETS)
+        rows = [padded(symbols[None]) for symbols in supports if len(symbols) <= MAX_SET_SIZE]
+        self._sets = np.vstack([*rows, self._sets])
 
     def best_so_far(self) -> Code:
         """Takes in the changes that are under way, unless they alter the rate or spoil chosen labels."""
@@ -112,70 +121,56 @@ class Rounds:
         except InputError:  # the changes have taken the elimination past its limit
             return False
 
-    def _compile(self) -> None:
-        """Before any clock runs."""
+    def _begin(self) -> None:
+        """Before any clock runs: compiles, and measures what must be guarded."""
+        tiny = Code.from_matrix([[1, 1], [1, 1]], self._code.q)
+        sets = self._costs.searched(tiny, padded(np.array([[0, 1]])), 0.0)
         if self._has_labels:
-            tiny = Code.from_matrix([[1, 1], [1, 1]], self._code.q)
-            next(Annealing(tiny, QPEC(tiny.q, 2), 0.5, np.array([[0, 1]], np.int32)).run(0, self._rng))
+            next(self._costs.relabelled(tiny, sets, False, 0.0))
+        self._guard = self._costs.guard(self._code)
+        self._has_begun = True
 
     def _floor(self, when: str, share: float) -> Floor:
-        """A fresh estimate for the latest code. The symbols of its likeliest cores join the list of sets."""
+        """A fresh estimate for the latest code."""
         request = self._request
-        (floor,) = estimate_floor(
-            self._code,
-            request.channel,
-            request.eps,
-            max_time=share * request.seconds,
-            seed=int(self._rng.integers(2**63)),
-            threads=request.threads,
-            progress=request.progress,
-        )
+        seconds, seed = share * request.seconds, int(self._rng.integers(2**63))
+        curve = self._code, request.channel, request.decoder
+        floor = floor_at(*curve, request.eps, seconds, seed, request.threads, request.progress)
         rate = f"{floor.fer:.2e}" if floor.fer > 0 else f"below {_upper_end(floor):.2e}"
         log.info(f"{when}: frame error rate {rate} ({floor.method}), {floor.cores:,} cores found")
-        supports = floor._list.supports(floor.eps, _MOST_LARGE_SETS)
-        rows = [padded(symbols[None]) for symbols in supports if len(symbols) <= MAX_SET_SIZE]
-        self._sets = np.vstack([self._sets, *rows])
+        self.learn_from(floor)
         return floor
 
     def _list_small_sets(self, seconds: float) -> None:
-        """Of the shifts of a set that share their labels, only a few are listed."""
-        code = self._code
-        limits = excess_limits(code)
-        shares = _EXCESS_SHARES if len(limits) > 1 else (1.0,)
-        orbits = search_order(code, self._has_labels, self._rng)
-        room = int(np.clip(_SETS_AN_EDGE * code.edges, _FEWEST_SETS, _MOST_SETS))
-        threads = min(len(limits), thread_count(self._request.threads))
-        stop = np.zeros(1, np.uint8)
-        with ThreadPoolExecutor(threads) as pool:
-            jobs = [
-                pool.submit(small_sets, code, orbits, excess, room, min(1, share * threads) * seconds, stop)
-                for excess, share in zip(limits, shares, strict=True)
-            ]
-            try:
-                self._sets = np.vstack([self._sets, *(job.result() for job in jobs)])
-            finally:
-                stop[0] = 1
+        self._sets = np.vstack([self._sets, self._costs.small_sets(self._code, seconds)])
 
     def _round(self, seconds: float) -> None:
-        end = clock.now() + seconds
-        large_sets = distinct(beam_searches(self._code, _BEAMS * seconds, self._rng, np.zeros(1, np.uint8)))
-        self._sets = distinct(np.vstack([self._sets, large_sets[:_MOST_LARGE_SETS]]))
-        if not self._request.labels_only:
-            self._move_edges((_MOVING if self._has_labels else 1) * (end - clock.now()))
-        if self._has_labels and len(self._sets):
-            self._choose_labels(end)
+        """Edges move before labels are chosen, since a move spoils the labels that were chosen around it."""
+        costs, end = self._costs, clock.now() + seconds
+        turns = max(1, round(seconds / costs.turn_seconds))
+        turn = seconds / turns
+        for done in range(turns):
+            if done and clock.now() + turn / 2 > end:
+                return
+            turn_end = min(end, clock.now() + turn)
+            self._sets = costs.searched(self._code, self._sets, costs.search_share * (turn_end - clock.now()))
+            if not self._request.labels_only and not self._has_labels:
+                self._move_edges(max(turn_end - clock.now(), turn / 2))
+            elif not self._request.labels_only and not done:
+                self._move_edges(_MOVING * (end - clock.now()))
+            if self._has_labels and len(self._sets):
+                self._choose_labels(turn_end - clock.now())
 
     def _move_edges(self, seconds: float) -> None:
-        self._rewiring = rewiring = Rewiring(self._code, self._request.channel, self._request.eps, self._rng)
+        self._rewiring = rewiring = Rewiring(self._code, self._costs.judge(self._code), self._rng)
         for _ in self._shown("moving edges", rewiring.run(self._sets, seconds, patient=not self._has_labels), seconds):
             pass
-        self._sets = distinct(np.vstack([self._sets, *rewiring.new_sets]))
+        self._sets = np.vstack([self._sets, *rewiring.new_sets])
         self.best_so_far()
 
-    def _choose_labels(self, end: float) -> None:
-        annealing = Annealing(self._code, self._request.channel, self._request.eps, self._sets, self._guard is not None)
-        seconds = end - clock.now()
-        for labels in self._shown("choosing labels", annealing.run(seconds, self._rng), seconds):
+    def _choose_labels(self, seconds: float) -> None:
+        steps = self._costs.relabelled(self._code, self._sets, self._guard is not None, seconds)
+        for labels in self._shown("choosing labels", steps, seconds):
             self._labels = labels
         self.best_so_far()
 

@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from qsim.decoders.table import checked_decoder, part
+from qsim.decoders.table import checked_decoder
+from qsim.floors.estimator import estimator_of
 from qsim.floors.floor import Floor
 from qsim.formats.writer import check_code_path, write_code
-from qsim.improvement.rounds import Request
+from qsim.improvement.rounds import Request, Rounds
 from qsim.model.channel import Channel
+from qsim.model.channel.base import checked_eps
 from qsim.model.code import Code
 from qsim.model.cyclic import cyclic_orbits
 from qsim.model.near_cyclic import near_symmetry
@@ -60,6 +62,8 @@ def improve_code(
     seed: int = 0,
     threads: int | None = None,
     progress: bool = False,
+    decoder: str | None = None,
+    **settings: float | str | None,
 ) -> Improvement:
     """Change labels and move edges to lower a code's frame error rate.
 
@@ -72,7 +76,7 @@ def improve_code(
         Of up to a million edges, with a rank that `code_info` can compute.
     channel : Channel
     eps : float, optional
-        The erasure probability at which the rate is to fall. It may be left out for a `MeasuredChannel`.
+        The erasure probability at which the rate is to fall. A measured channel has one of its own.
     max_time : float, default 60
         About so many seconds are used, not counting the compiling.
     labels_only : bool, default False
@@ -87,6 +91,10 @@ def improve_code(
         By default, the usable cores.
     progress : bool, default False
         Whether to show progress on standard error.
+    decoder : str, optional
+        As for `run_sweep`, but not "ml". The rates are this decoder's.
+    **settings : float or str
+        The decoder's, as for `estimate_floor`.
 
     Returns
     -------
@@ -100,11 +108,11 @@ def improve_code(
     >>> bool((better.columns == code.columns).all())
     True
     """
-    channel._require_sets("improving a code")
     pairs_of(code, channel)  # refuses different fields
     request = Request(
         code=code,
         channel=channel,
+        decoder=checked_decoder(decoder, channel, **settings),
         eps=_checked_eps(channel, eps),
         seconds=time_limit(max_time),
         labels_only=labels_only,
@@ -115,7 +123,7 @@ def improve_code(
     _check(request)
     if output is not None:
         check_code_path(code, output, overwrite)
-    rounds = part(checked_decoder(None, channel), "mending")(request)
+    rounds = Rounds(request)
     try:
         before, after = rounds.run()
     except BaseException as error:
@@ -131,13 +139,14 @@ def improve_code(
 
 def _checked_eps(channel: Channel, eps: float | None) -> float:
     if eps is not None:
-        return probability("eps", eps)
+        return checked_eps(channel, probability("eps", eps))
     if channel._own_eps is None:
         raise InputError("name the eps at which the error rate is to fall, such as --eps 0.25")
     return channel._own_eps
 
 
 def _check(request: Request) -> None:
+    estimator_of(request.decoder).check(request.decoder)
     if not request.eps or request.seconds == math.inf:
         raise InputError("improving a code needs an eps above 0 and a finite time limit")
     if request.labels_only and request.code.q == 2:

@@ -16,10 +16,15 @@ from qsim.floors.sets.cores import Cores
 from qsim.improvement.edges import Rewiring
 from qsim.improvement.labels import Annealing
 from qsim.improvement.rounds import is_lower
+from qsim.improvement.stopping import StoppingSets
 from qsim.model.cyclic import circulant_size
 from qsim.model.partition import block_size
 
 CYCLES, CHANNEL, GO = qsim.Ensemble.regular(2, 4), qsim.QPEC(8, 4), np.zeros(1, np.uint8)
+
+
+def costs(channel, eps):
+    return StoppingSets(channel, eps, np.random.default_rng(0), 1)
 
 
 def stopping_sets(code, room=300):
@@ -30,7 +35,7 @@ def stopping_sets(code, room=300):
 def test_a_cycles_probability_is_that_of_the_cores_that_decoding_finds_on_it(channel):
     code = qsim.make_code(CYCLES, 40, channel.q).with_punctured([7])
     sets = stopping_sets(code, 150)
-    probabilities = Annealing(code, channel, 0.3, sets).probabilities()
+    probabilities = costs(channel, 0.3).annealing(code, sets).probabilities()
     assert np.count_nonzero(probabilities[:150]) > 5
     for one, probability in zip(sets, probabilities, strict=False):
         cores = CoreList(code, channel, Cores(code, channel).within(one[None], GO))
@@ -54,7 +59,7 @@ def test_new_labels_lower_the_counted_rate_and_keep_the_graph(cli):
 
 
 def moved(code, tries=150):
-    rewiring = Rewiring(code, qsim.QPEC(code.q, code.q), 0.1, np.random.default_rng(0))
+    rewiring = Rewiring(code, costs(qsim.QPEC(code.q, code.q), 0.1).judge(code), np.random.default_rng(0))
     for _ in zip(range(tries), rewiring.run(stopping_sets(code), 600, patient=True), strict=False):
         pass
     return rewiring.code
@@ -97,7 +102,7 @@ def test_moves_keep_the_structure_and_thin_out_small_stopping_sets(ensemble, n, 
 def test_a_quasi_cyclic_code_keeps_one_label_to_a_circulant():
     code = qsim.make_code(CYCLES, 40, 8, method="qc")
     code = dataclasses.replace(code, labels=np.ones(code.edges, np.uint8))
-    *_, labels = Annealing(code, CHANNEL, 0.2, stopping_sets(code)).run(0.2, np.random.default_rng(0))
+    *_, labels = costs(CHANNEL, 0.2).annealing(code, stopping_sets(code)).run(0.2, np.random.default_rng(0))
     assert (circulant_size(dataclasses.replace(code, labels=labels)), labels.max() > 1) == (10, True)
 
 
@@ -161,7 +166,7 @@ def test_puncturing_part_of_a_circulant_does_not_break_the_structure():
     assert (moved(code) != code, circulant_size(moved(code))) == (True, 13)
     code = qsim.make_code(CYCLES, 40, 8, method="qc").with_punctured([3])
     code = dataclasses.replace(code, labels=np.ones(code.edges, np.uint8))
-    *_, labels = Annealing(code, CHANNEL, 0.2, stopping_sets(code)).run(0.1, np.random.default_rng(0))
+    *_, labels = costs(CHANNEL, 0.2).annealing(code, stopping_sets(code)).run(0.1, np.random.default_rng(0))
     assert (circulant_size(dataclasses.replace(code, labels=labels)), labels.max() > 1) == (10, True)
 
 

@@ -14,6 +14,7 @@ _SHOWN = ("stage", "eps", "fer", "fer_low", "fer_high", "fer_bound", "method", "
 
 def add_flags(parser: ArgumentParser) -> None:
     flags.add_channel(parser).add_argument("--eps", type=values.fraction, help="at which the error rate is to fall")
+    flags.add_schedule(flags.add_decoder(parser, "mending"))
     parser.add_argument("--labels-only", action="store_true", help="leave the graph as it is")
     parser.add_argument("--max-time", type=values.duration, metavar="TIME", help="default 60s")
     flags.add_seed(parser)
@@ -35,7 +36,7 @@ def run(arguments: Namespace) -> None:
         output=arguments.output,
         overwrite=arguments.force,
         progress=True,
-        **flags.given(arguments, "max_time", "seed", "threads"),
+        **flags.decoder_settings(arguments, "decoder", "iterations", "schedule", "max_time", "seed", "threads"),
     )
     stages = zip(("before", "after"), qsim.report([result.before, result.after]), strict=True)
     rows = [{"stage": stage, **row, "improved": result.improved} for stage, row in stages]

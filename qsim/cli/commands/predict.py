@@ -4,22 +4,25 @@ from __future__ import annotations
 
 import itertools
 from argparse import Namespace
+from collections.abc import Sequence
 from typing import Any
 
 import qsim
 from qsim.cli import flags, selection, values
+from qsim.cli.channels import channels_of
 from qsim.cli.output import print_rows
 from qsim.support.errors import InputError, log
 
 _MAX_ROWS = 10_000
 _KEYS = (
     "model", "threshold", "alpha", "alpha_uncertainty", "beta", "beta_uncertainty", "n", "eps", "eps_uncertainty",
-    "fer", "eps_limit", "eps_random", "note",
+    "fer", "eps_limit", "eps_random", "rate_limit", "rate_random", "note",
 )  # fmt: skip
 
 
 def add_parser(commands: Any) -> None:
     summary = "predict the waterfall with no simulation: from two of length, eps and error rate, the third"
+    summary += "; or with no code, the highest rate"
     example = "predict --ensemble 3,6 --q 8 --M 4 --eps 0.55 --target-fer 1e-15"
     parser = flags.add_command(commands, "predict", run, summary, example)
     flags.add_code_files(flags.add_ensemble(parser))
@@ -36,13 +39,24 @@ def add_parser(commands: Any) -> None:
 def run(arguments: Namespace) -> None:
     options = flags.given(arguments, "model", "seed", "poly")
     rows = []
-    for subject, channel in selection.subjects(arguments):
+    for subject, channel in _subjects(arguments):
         for question in _questions(arguments, subject, channel):
             rows.append(_row(subject, qsim.predict(subject, channel, **question, **options)))
     _print(rows, arguments.format)
-    for note in dict.fromkeys(f"{row['code'] or row['ensemble']}: {row['note']}" for row in rows if row["note"]):
+    for note in dict.fromkeys(_named_note(row) for row in rows if row["note"]):
         log.warning(note)
-    log.info("a prediction is of the waterfall alone, and leaves out the error floor; qsim floor estimates that")
+    if any(row["rate_limit"] is None for row in rows):
+        log.info("a prediction is of the waterfall alone, and leaves out the error floor; qsim floor estimates that")
+
+
+def _subjects(arguments: Namespace) -> Sequence[tuple[Any, qsim.Channel]]:
+    if arguments.code or selection.ensembles(arguments, required=False):
+        return selection.subjects(arguments)
+    return [(None, channel) for channel in channels_of(arguments, arguments.q or [None])]
+
+
+def _named_note(row: dict[str, Any]) -> str:
+    return ": ".join(filter(None, [row["code"] or row["ensemble"], row["note"]]))
 
 
 def _print(rows: list[dict[str, Any]], style: str | None) -> None:

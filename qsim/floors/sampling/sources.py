@@ -56,7 +56,7 @@ class SearchSource(Source):
     def share(self) -> float:
         if self._is_early:
             return _EARLY_SEARCH_SHARE
-        return _SEARCH_SHARE if self._sampling.shows_a_floor else _IDLE_SEARCH_SHARE
+        return self.curve.breadth * (_SEARCH_SHARE if self._sampling.shows_a_floor else _IDLE_SEARCH_SHARE)
 
     def is_of_use(self, time_left: float) -> bool:
         self._run_seconds = max(self._run_seconds, time_left)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qsim.model.code import Code, by_symbol
-from qsim.support.jit import inlined, int64
+from qsim.support.jit import entry, inlined, int64
 
 MAX_SET_SIZE = 64
 
@@ -73,6 +73,34 @@ def checks_of(graph: Adjacency, symbols: np.ndarray | list[int]) -> np.ndarray:
 def is_stopping(graph: Adjacency, symbols: np.ndarray) -> bool:
     held = np.unique(checks_of(graph, symbols), return_counts=True)[1]
     return bool((held > 1).all())
+
+
+class CheckCounts(NamedTuple):
+    """For each set."""
+
+    open: np.ndarray
+    inner: np.ndarray  # the checks that hold two or more of its symbols
+    edges: np.ndarray
+
+
+def check_counts(graph: Adjacency, sets: np.ndarray) -> CheckCounts:
+    counts = CheckCounts(*np.zeros((3, len(sets)), np.int64))
+    _count_checks(graph, np.ascontiguousarray(sets, np.int32), np.zeros(len(graph.check_start), np.int32), counts)
+    return counts
+
+
+@entry
+def _count_checks(graph: Adjacency, sets: np.ndarray, held: np.ndarray, counts: CheckCounts) -> None:
+    for k in range(len(sets)):
+        for symbol in sets[k]:
+            if symbol >= 0:
+                counts.open[k] += count_in(graph, held, symbol, 1)
+                counts.edges[k] += degree_of(graph, symbol)
+        for symbol in sets[k]:
+            if symbol >= 0:
+                for at in symbol_edges(graph, symbol):
+                    counts.inner[k] += held[graph.checks[at]] > 1
+                    held[graph.checks[at]] = 0
 
 
 def no_sets() -> np.ndarray:

@@ -1,5 +1,6 @@
 """Running the search for codewords on a given code and channel: the values, the roots and the shapes that suit them."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,15 @@ import numpy as np
 from qsim.floors.search.beam import closed_sets
 from qsim.floors.search.children import Children
 from qsim.floors.search.graph import no_sets, padded
-from qsim.floors.search.words import FAILED_CHECK, FORBIDDEN, grow_words, word_scratch, word_tables
+from qsim.floors.search.words import (
+    FAILED_CHECK,
+    FORBIDDEN,
+    WordScratch,
+    WordTables,
+    grow_words,
+    word_scratch,
+    word_tables,
+)
 from qsim.kernels.cores.containing import outcome_table
 from qsim.model.automorphisms import automorphisms, one_of_each_orbit
 from qsim.model.channel import Channel
@@ -125,9 +134,25 @@ def word_search(
     Of each size it gives the codewords, or the best `kept` words if those are more.
     """
     tables, scratch = word_tables(code, value_costs, rng), word_scratch(code)
+    members = roots * 256 + value_costs.argmin()
+    found = beams_of_words(tables, scratch, members, width, largest, loose_until, stop, seconds, kept)
+    return Codewords(found, grown=int(scratch.grown[0]), largest=1 + len(found))
+
+
+def beams_of_words(
+    tables: WordTables,
+    scratch: WordScratch,
+    members: np.ndarray,
+    width: int,
+    largest: int,
+    loose_until: int,
+    stop: np.ndarray,
+    seconds: float = math.inf,
+    kept: int = 0,
+) -> list[np.ndarray]:
+    """The same from these first members, for a caller that keeps its tables."""
 
     def grow(parents: np.ndarray, first: int, children: Children) -> int:
         return grow_words(tables, scratch, parents, first, children, parents.shape[1] < loose_until)
 
-    found = list(closed_sets(grow, roots * 256 + value_costs.argmin(), width, largest, stop, seconds, best=kept))
-    return Codewords(found, grown=int(scratch.grown[0]), largest=1 + len(found))
+    return list(closed_sets(grow, members, width, largest, stop, seconds, best=kept))

@@ -179,7 +179,7 @@ class Channel(ABC):
             fault = "a stale reader has only weights" if self._has_candidates else "this channel's have no candidates"
         raise InputError(
             f"{work} needs reads that always hold the stored level, and {fault}. Belief propagation takes those: use "
-            "--decoder bp in sweep, floor, decode, threshold, validate or bench"
+            "--decoder bp in sweep, floor, decode, threshold, validate, bench, code improve or design --target-fer"
         )
 
     def _name(self, name: str) -> str:

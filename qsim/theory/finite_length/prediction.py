@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from qsim.model.channel import Channel
+from qsim.model.channel.base import checked_eps
 from qsim.model.code import Code
 from qsim.model.ensemble import Ensemble
 from qsim.model.field import Field
@@ -22,6 +23,8 @@ from qsim.theory.finite_length.waterfall.law import MAX_LENGTH, NoScalingLaw, Sc
 from qsim.theory.finite_length.waterfall.scaling import scaling_of
 
 _SHORTEST_CHECKED = 300  # the law is rough below this length
+_BEYOND_CAPACITY = 0.25  # of the rate: the limits are sought up to the eps with this capacity
+_APPROXIMATE = "is an approximation, since a set's members are not equally likely on this channel"
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,7 @@ class Prediction:
     Attributes
     ----------
     ensemble : Ensemble, Protograph or None
-        What is predicted. None for a code that density evolution cannot describe.
+        What is predicted. None for a code that density evolution cannot describe, and where only limits were asked.
     channel : Channel
     n : int or None
     eps, fer : float or None
@@ -49,6 +52,10 @@ class Prediction:
         a random one does under maximum likelihood.
     note : str or None
         Why a figure is missing, or rough.
+    rate_limit, rate_random : float or None
+        With no ensemble: the highest rate at which any code of that length can meet the target at this eps, and at
+        which a random one does under maximum likelihood. On a channel with misses they come with an ensemble too,
+        for the channel's own eps.
 
     Examples
     --------
@@ -72,11 +79,13 @@ class Prediction:
     eps_limit: float | None = None
     eps_random: float | None = None
     note: str | None = None
+    rate_limit: float | None = None
+    rate_random: float | None = None
 
 
 @waiting_for("predicting the waterfall and the limits")
 def predict(
-    ensemble: Ensemble | Protograph | Code,
+    ensemble: Ensemble | Protograph | Code | None,
     channel: Channel,
     *,
     n: int | None = None,
@@ -88,12 +97,14 @@ def predict(
 ) -> Prediction:
     """Given two of the length, eps and the frame error rate, predict the third by finite-length scaling.
 
-    This is the waterfall of set passing alone. The error floor is left out; `estimate_floor` finds that.
+    This is the waterfall of set passing alone. The error floor is left out; `estimate_floor` finds that. On a channel
+    with misses, or with no ensemble, it gives only the limits for a length and a target.
 
     Parameters
     ----------
-    ensemble : Ensemble, Protograph or Code
-        A code stands for its degree profile, and gives the length if only one of the three is named.
+    ensemble : Ensemble, Protograph, Code or None
+        A code stands for its degree profile, and gives the length if only one of the three is named. None asks for the
+        highest rates, and needs all three; a measured channel has an eps of its own.
     channel : Channel
     n : int, optional
         The length, punctured symbols included.
@@ -117,11 +128,18 @@ def predict(
     --------
     >>> qsim.predict(qsim.Ensemble.regular(3, 6), qsim.QPEC(8, 4), eps=0.55, target_fer=1e-15).n
     9014
+    >>> round(qsim.predict(None, qsim.QPEC(8, 4), n=9014, eps=0.55, target_fer=1e-15).rate_limit, 3)
+    0.606
     """
-    channel._require_sets("a predicted waterfall")
+    if ensemble is None:
+        return _highest_rates(channel, n, eps, target_fer)
     if isinstance(ensemble, Code) and n is None and (eps is None) != (target_fer is None):
         n = ensemble.n
+    if (count := sum(each is not None for each in (n, eps, target_fer))) != 2:
+        raise InputError(f"give two of --n, --eps and --target-fer, not {count}; the third is then predicted")
     n, eps, target_fer = _checked_question(n, eps, target_fer)
+    if channel._needs_soft_decoder:
+        return _limits_alone(ensemble, channel, n, target_fer, poly)
     seed = seed_number(seed)
     found: dict[str, Any] = {"n": n, "eps": eps, "fer": target_fer}
     notes: list[str] = []
@@ -139,10 +157,41 @@ def predict(
     return Prediction(described, channel, note="; ".join(notes) or None, **found)
 
 
+def _highest_rates(channel: Channel, n: Any, eps: Any, fer: Any) -> Prediction:
+    n, eps, fer = _checked_question(n, channel._own_eps if eps is None else eps, fer)
+    if n is None or fer is None or eps is None:
+        flags = "--n and --target-fer" if channel._own_eps is not None else "--n, --eps and --target-fer"
+        raise InputError(f"name an ensemble or a code; or for the highest rate of any code, give {flags}")
+    if n > limits.MAX_LIMIT_LENGTH:
+        raise InputError(f"the limits are computed up to {limits.MAX_LIMIT_LENGTH:,} symbols, not {n:,}")
+    note = None if limits.is_strict(channel) else f"rate_limit {_APPROXIMATE}"
+    return Prediction(None, channel, n, eps, fer, note=note, **_rates(n, channel, checked_eps(channel, eps), fer))
+
+
+def _rates(n: int, channel: Channel, eps: float, fer: float) -> dict[str, Any]:
+    return {
+        "rate_limit": limits.highest_rate(limits.log_fer_of_any_code, n, channel, eps, fer),
+        "rate_random": limits.highest_rate(limits.log_fer_of_random_code, n, channel, eps, fer),
+    }
+
+
+def _limits_alone(
+    given: AnyEnsemble | Code, channel: Channel, n: int | None, fer: float | None, poly: int | None
+) -> Prediction:
+    """For a channel whose reads are no sets."""
+    reason = "no waterfall is predicted, since reads of this channel can miss the stored level; qsim floor estimates it"
+    if n is None or fer is None:
+        raise InputError(f"{reason}. For the limits of any code, give --n and --target-fer")
+    ensemble = ensemble_and_poly(given, channel, poly)[0]
+    require_positive_rate(given)
+    size, notes = _dimensions(given, n), [reason]
+    found = _limits(size, channel, fer, notes) if channel._is_scalable else {}
+    if channel._own_eps is not None and size.stored <= limits.MAX_LIMIT_LENGTH:
+        found |= _rates(size.stored, channel, channel._own_eps, fer)
+    return Prediction(ensemble, channel, n, None, fer, note="; ".join(notes), **found)
+
+
 def _checked_question(n: Any, eps: Any, target_fer: Any) -> tuple[int | None, float | None, float | None]:
-    count = sum(each is not None for each in (n, eps, target_fer))
-    if count != 2:
-        raise InputError(f"give two of --n, --eps and --target-fer, not {count}; the third is then predicted")
     if target_fer is not None and not 1e-300 <= probability("the target", target_fer) < 1:
         raise InputError(f"the target must be a frame error rate from 1e-300 to below 1, not {target_fer}")
     return (
@@ -184,13 +233,16 @@ def _dimensions(given: AnyEnsemble | Code, n: int) -> limits.Dimensions:
     return limits.Dimensions(n - punctured, punctured, own.rank * n / given.n)
 
 
-def _limits(size: limits.Dimensions, channel: Channel, fer: float, notes: list[str]) -> dict[str, float]:
+def _limits(size: limits.Dimensions, channel: Channel, fer: float, notes: list[str]) -> dict[str, Any]:
     if size.stored > limits.MAX_LIMIT_LENGTH:
         notes.append(f"the limits are computed up to {limits.MAX_LIMIT_LENGTH:,} symbols")
         return {}
     if not limits.is_strict(channel):
-        notes.append("eps_limit is an approximation, since a set's members are not equally likely on this channel")
+        notes.append(f"eps_limit {_APPROXIMATE}")
+    most = 1.0
+    if channel._needs_soft_decoder:  # misses that are nearly certain tell something again
+        most = channel.capacity_limit(_BEYOND_CAPACITY * (1 - (size.rank - size.punctured) / size.stored))
     return {
-        "eps_limit": largest_eps(functools.partial(limits.log_fer_of_any_code, size, channel), fer),
-        "eps_random": largest_eps(functools.partial(limits.log_fer_of_random_code, size, channel), fer),
+        "eps_limit": largest_eps(functools.partial(limits.log_fer_of_any_code, size, channel), fer, most),
+        "eps_random": largest_eps(functools.partial(limits.log_fer_of_random_code, size, channel), fer, most),
     }

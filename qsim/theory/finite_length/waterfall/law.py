@@ -78,18 +78,18 @@ class ScalingLaw(NamedTuple):
         return math.hypot(self.threshold_uncertainty, *parts)
 
 
-def largest_eps(log_fer: Callable[[float], float], fer: float) -> float:
-    """At which a rate that rises with eps is at most `fer`; 0 if there is none."""
+def largest_eps(log_fer: Callable[[float], float], fer: float, most: float = 1.0) -> float:
+    """Up to `most`, at which a rate that rises with eps is at most `fer`; 0 if there is none."""
 
     def excess(eps: float) -> float:
         return max(log_fer(eps), _LEAST_LOG_RATE) - math.log(fer)
 
-    if excess(1.0) <= 0:
-        return 1.0
+    if excess(most) <= 0:
+        return most
     # A short code can have its limit at any power of ten, so the search is for the logarithm.
-    high, low = 0.0, -1.0
+    high, low = math.log(most), math.log(most) - 1
     while excess(math.exp(low)) > 0:
         if low == _LEAST_LOG_EPS:
             return 0.0
         high, low = low, max(2 * low, _LEAST_LOG_EPS)
-    return math.exp(brentq(lambda log_eps: excess(math.exp(log_eps)), low, high, xtol=1e-9))
+    return math.exp(brentq(lambda log_eps: excess(min(most, math.exp(log_eps))), low, high, xtol=1e-9))
