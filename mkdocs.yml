@@ -37,6 +37,7 @@ nav:
   - start.md
   - example.md
   - real-cell.md
+  - target.md
   - Simulating: [channels.md, decoders.md, codes.md, protographs.md, sweeps.md, likelihood.md]
   - Real cells: [cells.md, beliefs.md, binary.md]
   - Rare errors: [floors.md, floor-method.md, soft-floors.md, improving.md]

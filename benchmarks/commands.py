@@ -15,11 +15,12 @@ import numpy as np
 from harness import QSIM
 
 SMALL = "sweep --ensemble 3,6 --n 96 --M 2 --eps 0.9 --max-frames 1 -o {new}.h5 --q"
+FIRST_FLOOR = "floor --ensemble 3,6 --n 96 --q 8 --M 4 --eps 0.2 --max-time 1"
 LONG = "sweep --ensemble 3,6 --q 8 --M 4 --eps 0.5,0.55 --max-frames 1 --threads 2 -o {new}.h5 --n"
 CELLS_FILE, CELLS = "cells.csv", 10**7
 GROUPS = {
     "start": ["--help", f"{SMALL} 8"],
-    "first-use": [f"{SMALL} {q}" for q in (8, 31, 32, 243, 256)],
+    "first-use": [f"{SMALL} {q}" for q in (8, 31, 32, 243, 256)] + [FIRST_FLOOR],
     "theory": [
         "threshold --ensemble 3,6 --q 9 --M 5",
         "threshold --ensemble 3,6 --q 8 --M 7 --model min",

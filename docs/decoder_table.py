@@ -7,7 +7,7 @@ _COMMANDS = {
     "words": "`decode`",
     "theory": "`threshold`, `validate`",
     "estimator": "`floor`",
-    "mending": "`code improve`",
+    "mending": "`code improve`, `design --target-fer`",
 }
 
 

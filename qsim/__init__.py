@@ -59,6 +59,8 @@ if TYPE_CHECKING:
     from qsim.sweep.run import run_sweep as run_sweep
     from qsim.sweep.speed import Speed as Speed
     from qsim.sweep.speed import bench as bench
+    from qsim.target.run import CodeDesign as CodeDesign
+    from qsim.target.run import design_code as design_code
     from qsim.theory.evolution.iteration import Evolution as Evolution
     from qsim.theory.evolution.iteration import density_evolution as density_evolution
     from qsim.theory.evolution.thresholds import Threshold as Threshold

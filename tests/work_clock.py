@@ -10,7 +10,7 @@ from qsim.floors.search.exhaustive import ExhaustiveSearch
 from qsim.floors.sets import jobs
 from qsim.floors.sets.core_list import CoreList
 from qsim.floors.sets.splitting.job import SplittingJob
-from qsim.improvement import labels, rounds
+from qsim.improvement import costs, labels, trapping
 from qsim.kernels.beliefs.decoder import BeliefDecoder
 from qsim.kernels.min_sum.decoder import MinSumDecoder
 from qsim.kernels.simulator import Simulator
@@ -56,10 +56,11 @@ class WorkClock:
 
     def install(self, monkeypatch):
         monkeypatch.setattr(clock, "now", self.now)
-        monkeypatch.setattr(rounds, "thread_count", lambda _: 1)
+        monkeypatch.setattr(costs, "thread_count", lambda _: 1)
         self._charge(monkeypatch, Simulator, "run", _price_of_frames)
         self._charge(monkeypatch, settings, "beam_search", _price_of_a_beam)
         self._charge(monkeypatch, word_settings, "word_search", _price_of_words)
+        self._charge(monkeypatch, trapping, "beams_of_words", _price_of_words)
         self._charge(monkeypatch, labels, "relabel", _price_of_relabelling)
         self._charge_shrinking(monkeypatch)
         self._charge(monkeypatch, CoreList, "weight_by_size", lambda cores, _: A_LISTED_CORE * len(cores))
@@ -135,7 +136,7 @@ def _price_of_a_beam(graph, width, largest, **_):
     return width * largest * A_PLACE_IN_A_BEAM
 
 
-def _price_of_words(code, costs, roots, width, largest, *_):
+def _price_of_words(code, costs, roots, width, largest, *_, **__):
     return width * largest * A_PLACE_IN_A_BEAM
 
 

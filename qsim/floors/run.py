@@ -93,7 +93,7 @@ def estimate_floor(
     """
     seed = seed_number(seed)
     seconds = time_limit(max_time)
-    targets = _checked_targets(target_fer)
+    targets = checked_targets(target_fer)
     if seconds == math.inf:
         raise InputError("a floor run ends only by the clock, so it needs a finite time limit")
     asked: dict[tuple[Code, Channel], list[Task]] = {pair: [] for pair in pairs_of(codes, channels)}
@@ -151,7 +151,7 @@ def _run(
     return floors
 
 
-def _checked_targets(given: ArrayLike | None) -> tuple[float, ...]:
+def checked_targets(given: ArrayLike | None) -> tuple[float, ...]:
     if given is None:
         return ()
     targets = tuple(dict.fromkeys(probability("the target", each) for each in np.ravel(given)))

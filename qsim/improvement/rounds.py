@@ -186,14 +186,18 @@ class Rounds:
 
 def is_lower(after: Floor, before: Floor) -> bool:
     """Like is compared with like: a rate that holds only the known cores says nothing of the waterfall."""
-    is_whole_rate = after.method == "counted" or (after.runs > 0 and not math.isnan(after.fer))
-    if is_whole_rate:
+    if is_whole_rate(after):
         return after.fer < before.fer_low
     if _upper_end(after) < before.fer_low:
         return True
     # The rate has fallen further than splitting could follow in the time. If cores made the old one, they decide.
     came_from_cores = before.method == "estimated" and not before.fer_bound < _MOSTLY_CORES * before.fer
     return came_from_cores and after.fer_bound < _MOSTLY_CORES * before.fer_bound
+
+
+def is_whole_rate(floor: Floor) -> bool:
+    """Whether the run has come as far down as the rate."""
+    return floor.method == "counted" or (floor.runs > 0 and not math.isnan(floor.fer))
 
 
 def _upper_end(floor: Floor) -> float:

@@ -11,11 +11,11 @@ from qsim.floors.floor import Floor
 from qsim.formats.writer import check_code_path, write_code
 from qsim.improvement.rounds import Request, Rounds
 from qsim.model.channel import Channel
-from qsim.model.channel.base import checked_eps
+from qsim.model.channel.base import needed_eps
 from qsim.model.code import Code
 from qsim.model.cyclic import cyclic_orbits
 from qsim.model.near_cyclic import near_symmetry
-from qsim.support.errors import InputError, first_true, log, probability, seed_number, time_limit
+from qsim.support.errors import InputError, first_true, log, seed_number, time_limit
 from qsim.support.files import PathLike
 from qsim.sweep.grid import pairs_of
 
@@ -113,7 +113,7 @@ def improve_code(
         code=code,
         channel=channel,
         decoder=checked_decoder(decoder, channel, **settings),
-        eps=_checked_eps(channel, eps),
+        eps=needed_eps(channel, eps, "the error rate is to fall"),
         seconds=time_limit(max_time),
         labels_only=labels_only,
         seed=seed_number(seed),
@@ -135,14 +135,6 @@ def improve_code(
     if output is not None:
         write_code(after.code, output, overwrite=overwrite)
     return Improvement(code=after.code, before=before, after=after, improved=after is not before)
-
-
-def _checked_eps(channel: Channel, eps: float | None) -> float:
-    if eps is not None:
-        return checked_eps(channel, probability("eps", eps))
-    if channel._own_eps is None:
-        raise InputError("name the eps at which the error rate is to fall, such as --eps 0.25")
-    return channel._own_eps
 
 
 def _check(request: Request) -> None:

@@ -27,8 +27,8 @@ from qsim.model.code import Code, starts_of
 from qsim.model.field import Field
 from qsim.support import clock
 
-# Times b^2 / edges. Fitted to the classes that floor runs show, under both soft decoders; it is good to a factor of 20.
-_LOG_PRICE = 32.0
+# Times b^1.5 / edges. It fits the classes that floor runs showed on a cell, for b = 2 to 5, to a factor of about 10.
+_LOG_PRICE, _POWER = 51.0, 1.5
 _MOST_LISTED, _MOST_ORDERS = 30_000, 50_000  # so many take a second to prepare
 _NEWEST, _NEW_FACTOR = 2000, 1e4
 _SEARCH_SECONDS = 0.5  # of one beam, at most; several shapes find more than one wide beam
@@ -47,7 +47,7 @@ def soft_costs(channel: Channel, eps: float, rng: np.random.Generator, threads: 
 
 
 def price_of(unsatisfied: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    return np.exp(-_LOG_PRICE * unsatisfied**2 / edges.clip(1))
+    return np.exp(-_LOG_PRICE * unsatisfied**_POWER / edges.clip(1))
 
 
 class TrappingSets(Costs):

@@ -163,7 +163,7 @@ def _draw_channel(row: SubFigure, channel: Channel, curves: list[list[Measured]]
         at_fixed_point = {k: code for k, code in enumerate(codes) if decoders[k].follows_scaling_law}
         legend += draw_waterfalls(frames, channel, at_fixed_point)
     if extras.limits and any(curve[0].channel._needs_soft_decoder for curve in curves):
-        log.warning("the limits at a finite length are for channels without misses, so they are left out")
+        log.warning("the limits at a finite length are drawn only for channels without misses; qsim predict gives them")
     elif extras.limits:
         legend += draw_limits(frames, channel, codes)
     if extras.theory:

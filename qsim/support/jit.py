@@ -45,7 +45,7 @@ def inlined(function: Function) -> Function:
 def spliced(function: Function) -> Function:
     """Marks a short helper whose source is put in place of each call.
 
-    Numba makes machine code for every helper, with all that it calls. This spares that for one that calls a large one.
+    Numba links into every helper all that it calls. This spares that for one that calls a large one.
     """
     return helper(function, inline="always")
 

@@ -209,3 +209,14 @@ def test_an_aborted_job_is_told_to_stop(small_cluster):
 def test_belief_propagation_gives_the_local_counts(small_cluster):
     arguments = qsim.make_code(REGULAR, 48, 8), qsim.WindowChannel(8, 2, misses=0.2), 0.6
     assert qsim.run_sweep(*arguments, client=small_cluster[1]) == qsim.run_sweep(*arguments)
+
+
+def test_a_floor_under_a_soft_decoder_runs_on_the_cluster(small_cluster, monkeypatch):
+    async def same_clock(_):
+        return 0.0
+
+    monkeypatch.setattr(cluster.DaskExecutor, "_scheduler_offset", same_clock)
+    monkeypatch.setattr(cluster, "_on_this_clock", Deadline)
+    repetition, eps = qsim.Code.from_matrix([[1, 1, 0], [0, 1, 1]]), 1e-6
+    (floor,) = qsim.estimate_floor(repetition, qsim.QPEC(2, 2, misses=1), eps, max_time=3, client=small_cluster[1])
+    assert (floor.method, floor.fer) == ("estimated", pytest.approx(3 * eps**2, rel=0.3, abs=0))

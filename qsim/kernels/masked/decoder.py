@@ -98,7 +98,7 @@ def _visit(alphabet: Alphabet, field: Arithmetic, graph: Graph, work: Workspace,
     terms, others = masks_of(alphabet, work.terms), masks_of(alphabet, work.others)
     target = masks_of(alphabet, work.sets)
     source = masks_of(alphabet, work.previous) if len(work.previous) else target
-    count = changed = int64(0)  # not a literal, for which Numba would compile its users once more
+    count = changed = int64(0)
     for edge in range(starts[check], starts[check + 1]):
         live[count] = edge
         count += not is_zero(alphabet, source[columns[edge]])  # a known 0 adds nothing to any sum

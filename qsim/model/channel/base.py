@@ -333,6 +333,15 @@ def checked_eps(channel: Channel, eps: float) -> float:
 
 
 @functools.lru_cache(maxsize=256)
+def needed_eps(channel: Channel, eps: float | None, purpose: str) -> float:
+    """The one that was given, or else the channel's own."""
+    if eps is not None:
+        return checked_eps(channel, probability("eps", eps))
+    if channel._own_eps is None:
+        raise InputError(f"name the eps at which {purpose}, such as --eps 0.25")
+    return channel._own_eps
+
+
 def _first_fall(channel: Channel, rate: float) -> float:
     """The eps at which capacity first falls below the rate. It is convex in eps, so a coarse scan finds that."""
 

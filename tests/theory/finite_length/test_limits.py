@@ -6,7 +6,8 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from plain import REFERENCE, REGULAR, reference_rows
+from plain import REFERENCE, REGULAR, ROOT, reference_rows
+from scipy.stats import binom
 
 import qsim
 
@@ -102,3 +103,39 @@ def test_a_matrix_with_redundant_checks_has_its_true_rate(cli):
     for decoder in "ml", "sets":
         rows = cli(f"sweep --decoder {decoder} --max-frames 500 --format json --code", square).rows
         assert rows[0]["fer"] < 0.05 < 0.5 < rows[-1]["fer"]
+
+
+@pytest.mark.parametrize(
+    "thresholds, limit, random", [(7, 0.8307, 0.8270), (14, 0.8644, 0.8607), (21, 0.8749, 0.8712)]
+)
+def test_the_highest_rates_on_a_measured_cell(cli, thresholds, limit, random):
+    line = f"predict --thresholds {thresholds} --n 4800 --target-fer 1e-15 --format json --cell"
+    (row,) = cli(line, ROOT / "data" / "rram_fit.csv").rows
+    assert [row["rate_limit"], row["rate_random"]] == pytest.approx([limit, random], abs=2e-4)
+
+
+@pytest.mark.parametrize("channel", [qsim.QPEC(8, 4), qsim.QPEC(8, 4, misses=0.1), qsim.QPEC(2, 2, misses=1)], ids=str)
+def test_the_highest_rates_undo_the_limits_on_eps(channel):
+    found = qsim.predict(REGULAR, channel, n=1000, target_fer=1e-9)
+    assert qsim.predict(None, channel, n=1000, eps=found.eps_limit, target_fer=1e-9).rate_limit == pytest.approx(0.5)
+    assert qsim.predict(None, channel, n=1000, eps=found.eps_random, target_fer=1e-9).rate_random == pytest.approx(0.5)
+    assert found.eps_random < found.eps_limit < channel.capacity_limit(0.5)
+    assert ("qsim floor" in (found.note or "")) == bool(channel.misses)
+
+
+@pytest.mark.parametrize("n, rank, errors", [(7, 3, 1), (23, 11, 3), (1023, 10, 1)])
+@pytest.mark.parametrize("eps", [1e-6, 1e-3])
+def test_a_perfect_code_meets_the_limit_of_the_symmetric_channel(n, rank, errors, eps):
+    fer = binom.sf(errors, n, eps)
+    found = qsim.predict(None, qsim.QPEC(2, 2, misses=1), n=n, eps=eps, target_fer=fer)
+    assert found.rate_limit == pytest.approx(1 - rank / n, abs=1e-4)
+    wrong = np.arange(n + 1)
+    excess = -wrong * np.log(eps) - (n - wrong) * np.log1p(-eps) - n * (1 - found.rate_random) * np.log(2)
+    if found.rate_random:
+        assert binom.pmf(wrong, n, eps) @ np.exp(np.minimum(0, excess)) == pytest.approx(fer, rel=0.01, abs=0)
+
+
+def test_the_highest_rate_on_a_perfect_and_on_a_useless_channel():
+    for channel, useless in (qsim.QPEC(2, 2), 1.0), (qsim.QPEC(2, 2, misses=1), 0.5):
+        rates = [qsim.predict(None, channel, n=100, eps=eps, target_fer=1e-6).rate_limit for eps in (0, useless)]
+        assert rates == pytest.approx([1, 0], abs=1e-6)
