@@ -62,7 +62,6 @@ class Rounds:
         except InputError as error:
             raise InputError(f"improving must keep the rate, which cannot be computed here: {error}") from None
         self._guard: WaterfallGuard | None = None  # for chosen labels
-        self._has_begun = False
         self._code = request.code  # the latest one that has the given code's rate
         self._rewiring: Rewiring | None = None  # changes to it that are under way
         self._labels: np.ndarray | None = None
@@ -84,20 +83,12 @@ class Rounds:
         return before, after if is_lower(after, before) else before
 
     def mend(self, seconds: float) -> Code:
-        """One round, for a caller that judges the result itself. The first call also lists the small sets."""
-        if not self._has_begun:
-            self._begin()
-            listing = seconds * _LISTING / (_LISTING + _FIRST_ROUND + _SECOND_ROUND)
-            self._list_small_sets(listing)
-            seconds -= listing
-        self._round(seconds)
+        """The listing and one round, for a caller that judges the result itself."""
+        self._begin()
+        listing = seconds * _LISTING / (_LISTING + _FIRST_ROUND + _SECOND_ROUND)
+        self._list_small_sets(listing)
+        self._round(seconds - listing)
         return self._code
-
-    def learn_from(self, floor: Floor) -> None:
-        """The symbols of its likeliest cores join the list of sets."""
-        supports = floor._list.supports(floor.eps, _MOST_LARGE_SETS)
-        rows = [padded(symbols[None]) for symbols in supports if len(symbols) <= MAX_SET_SIZE]
-        self._sets = np.vstack([*rows, self._sets])
 
     def best_so_far(self) -> Code:
         """Takes in the changes that are under way, unless they alter the rate or spoil chosen labels."""
@@ -128,17 +119,18 @@ class Rounds:
         if self._has_labels:
             next(self._costs.relabelled(tiny, sets, False, 0.0))
         self._guard = self._costs.guard(self._code)
-        self._has_begun = True
 
     def _floor(self, when: str, share: float) -> Floor:
-        """A fresh estimate for the latest code."""
+        """A fresh estimate for the latest code. The symbols of its likeliest cores join the list of sets."""
         request = self._request
         seconds, seed = share * request.seconds, int(self._rng.integers(2**63))
         curve = self._code, request.channel, request.decoder
         floor = floor_at(*curve, request.eps, seconds, seed, request.threads, request.progress)
         rate = f"{floor.fer:.2e}" if floor.fer > 0 else f"below {_upper_end(floor):.2e}"
         log.info(f"{when}: frame error rate {rate} ({floor.method}), {floor.cores:,} cores found")
-        self.learn_from(floor)
+        supports = floor._list.supports(floor.eps, _MOST_LARGE_SETS)
+        rows = [padded(symbols[None]) for symbols in supports if len(symbols) <= MAX_SET_SIZE]
+        self._sets = np.vstack([*rows, self._sets])
         return floor
 
     def _list_small_sets(self, seconds: float) -> None:

@@ -66,12 +66,12 @@ class StoppingSets(Costs):
 
     def relabelled(self, code: Code, sets: np.ndarray, were_chosen: bool, seconds: float) -> Iterator[np.ndarray]:
         end = clock.now() + seconds
-        annealing = self.annealing(code, sets, were_chosen)
+        is_intact = check_counts(adjacency_of(code), sets).open == 0
+        annealing = self.annealing(code, distinct(sets[is_intact]), were_chosen)
         return annealing.run(end - clock.now(), self._rng)
 
     def annealing(self, code: Code, sets: np.ndarray, were_chosen: bool = False) -> Annealing:
-        sets = distinct(sets)
-        sets = sets[check_counts(adjacency_of(code), sets).open == 0]  # moves have broken the others
+        """For stopping sets, smallest first."""
         tables = probability_tables(code.field, self._channel, self._eps)
         orders = elimination_orders(code, sets)
         if not tables.is_uniform and not were_chosen:

@@ -35,7 +35,8 @@ def shape_for(n: int, redundancy: float) -> Shape:
             fewest, most = math.ceil((1 - _SHORTFALL) * n / lift), n // lift
             columns = min(most, max(fewest, round(rows / redundancy)))
             shapes += [Shape(rows, columns, lift)] * (fewest <= most and rows < columns)
-    shapes = shapes or [Shape(min(n - 1, max(1, round(n * redundancy))), n, 1)]
+    if not shapes or n * redundancy < _MOST_ROWS:  # too few checks for circulants
+        shapes.append(Shape(min(n - 1, max(1, round(n * redundancy))), n, 1))
     return min(shapes, key=lambda each: abs(each.redundancy / redundancy - 1) + _SHORTFALL * (1 - each.n / n))
 
 

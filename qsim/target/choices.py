@@ -15,8 +15,8 @@ from qsim.model.distributions import Distribution
 from qsim.theory.finite_length import limits
 
 # Mean degrees of a symbol. Cycles of degree 2 leave a floor that no labels mend, and wider symbols decode slowly.
-_LEAST_DEGREE, _FIRST_DEGREE, _MOST_DEGREE = 3.0, 3.3, 6.0
-_STEP, _LONG_STEP, _FINEST_STEP = 0.3, 0.7, 0.06
+_LEAST_DEGREE, _FIRST_DEGREE, _MOST_DEGREE = 3.0, 3.5, 6.0
+_STEP, _LONG_STEP, _FINEST_STEP = 0.25, 0.7, 0.05
 _FAR_ABOVE = 1e4  # a floor so much too high calls for the long step
 _EXCESS_A_DEGREE = 0.1  # as from (3,18) to (4,20) on a cell; only a first guess rests on it
 _FIRST_EXCESS = 1.3

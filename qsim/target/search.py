@@ -23,12 +23,11 @@ from qsim.target.choices import Choice, Family, floor_share
 from qsim.theory.finite_length import limits
 
 # Shares of the time
-_PROBE, _MENDING, _ESTIMATE, _CHECK = 0.006, 0.045, 0.055, 0.17
-_FIRST_CHECK = 0.4  # by then, some code should be shown to meet the target
+_PROBE, _MENDING, _ESTIMATE, _CHECK = 0.006, 0.065, 0.05, 0.14
 _MOST_PROBES, _PROBED_FER = 6, 1e-5
-_AIM = 0.1  # of the target, which leaves room for the interval
-_PROMISING = 0.3  # of the target: the check's narrower interval should then lie below it
-_WORTH_MENDING = 100  # times the target: a floor below this gets a second round, with the words that the estimate met
+# Shares of the target. A short estimate tends to be too low, and the check's interval needs room too.
+_AIM, _PROMISING = 0.04, 0.25
+_ALLOWED_FLOOR = 0.05  # the check's wider search often finds ten times as much
 _LEAST_GAIN = 0.0005  # of the rate
 _LABELLED_DEGREE = 4  # the first for chosen labels, which make light codewords likelier
 _BREADTH = 3.0  # of the check's search, over that of a plain floor run
@@ -74,9 +73,8 @@ class Search:
         self._try(self._families[0])
         while True:
             family, best = self._next_family(), self._most_promising()
-            is_due = self.shown is None and self._share_left < 1 - _FIRST_CHECK
             has_time = self._share_left > _CHECK / 2 or not (self.shown or self._failed)
-            if best and (is_due or not family) and has_time:
+            if best and has_time and not (self.shown and family):  # the first at once, and a better one at the end
                 self._check(best, _CHECK if family else float(np.clip(self._share_left, _CHECK / 2, 2 * _CHECK)))
             elif family:
                 self._try(family)
@@ -110,11 +108,7 @@ class Search:
     def _try(self, family: Family) -> None:
         goal = self._goal
         choice, code = self._built(family, self._choice(family, _AIM * goal.fer))
-        rounds = self._rounds(code)
-        floor = self._estimate("a trial", rounds.mend(_MENDING * goal.seconds), _ESTIMATE)
-        if _AIM < floor_share(floor) * floor.fer / goal.fer < _WORTH_MENDING and self._has_time_for_a_trial:
-            rounds.learn_from(floor)
-            floor = self._estimate("mended again", rounds.mend(_MENDING * goal.seconds), _ESTIMATE)
+        floor = self._estimate("a trial", self._rounds(code).mend(_MENDING * goal.seconds), _ESTIMATE)
         self._unchecked.append(Trial(family, choice, floor))
         self._learn(self._unchecked[-1])
 
@@ -130,7 +124,7 @@ class Search:
 
     def _learn(self, trial: Trial) -> None:
         trial.family.learn_waterfall(trial.choice, trial.floor)
-        trial.family.learn_floor(trial.choice, trial.floor, _PROMISING * self._goal.fer)
+        trial.family.learn_floor(trial.choice, trial.floor, _ALLOWED_FLOOR * self._goal.fer)
 
     def _most_promising(self) -> Trial | None:
         """Of those with a higher rate than is shown."""

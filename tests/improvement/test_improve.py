@@ -59,7 +59,8 @@ def test_new_labels_lower_the_counted_rate_and_keep_the_graph(cli):
 
 
 def moved(code, tries=150):
-    rewiring = Rewiring(code, costs(qsim.QPEC(code.q, code.q), 0.1).judge(code), np.random.default_rng(0))
+    rng = np.random.default_rng(0)
+    rewiring = Rewiring(code, StoppingSets(qsim.QPEC(code.q, code.q), 0.1, rng, 1).judge(code), rng)
     for _ in zip(range(tries), rewiring.run(stopping_sets(code), 600, patient=True), strict=False):
         pass
     return rewiring.code

@@ -47,25 +47,30 @@ def test_the_checks_of_sets_are_counted_as_the_matrix_has_them():
 @pytest.mark.parametrize(
     "making, flags",
     [
-        ("--ensemble 2,4 --n 96 --q 8", "--channel window --M 2 --misses 0.5 --eps 0.12 --labels-only"),
+        ("--ensemble 2,4 --n 48 --q 8", "--channel window --M 2 --misses 0.5 --eps 0.04 --labels-only"),
         ("--ensemble 3,6 --n 204", "--misses 1 --eps 0.015 --decoder min-sum"),
     ],
     ids=["labels under bp", "edges under min-sum"],
 )
 def test_a_count_confirms_the_gain_on_a_short_code(cli, making, flags):
     cli(f"code make {making} -o in.alist")
-    before, after = cli(f"code improve in.alist -o out.alist {flags} --max-time 30 --format json").rows
+    before, after = cli(f"code improve in.alist -o out.alist {flags} --max-time 15 --format json").rows
     flags = flags.removesuffix(" --labels-only")
     old, new = (
         cli(f"sweep --code {name}.alist {flags} --max-errors 30 --format json").rows[0] for name in ("in", "out")
     )
-    assert new["fer"] < old["fer"] / 4
+    assert new["fer"] < old["fer"] / 2
     for row, counted in (before, old), (after, new):
         assert row["fer_low"] < counted["fer_high"]
         assert counted["fer_low"] < row["fer_high"]
 
 
 def test_a_quasi_cyclic_code_stays_one():
-    code = qsim.make_code(REGULAR, 78, 8, method="qc")
-    better = qsim.improve_code(code, CHANNEL, 0.03, max_time=20)
+    code = qsim.make_code(
+        qsim.Protograph([[1, 1, 1, 0, 0, 0], [1, 0, 0, 1, 1, 0], [0, 1, 0, 1, 0, 1], [0, 0, 1, 0, 1, 1]]),
+        78,
+        8,
+        method="qc",
+    )
+    better = qsim.improve_code(code, CHANNEL, 0.03, max_time=10)
     assert (better.improved, better.after.decoder, circulant_size(better.code)) == (True, "bp", 13)

@@ -29,10 +29,10 @@ def test_no_process_starts_where_the_cache_has_everything(monkeypatch):
 
 class Pair(NamedTuple):
     first: int
-    second: int
+    second: float
 
 
 def test_a_callers_own_tuples_keep_numbas_calling_convention():
     qsim.run_sweep(qsim.Code.from_matrix([[1, 1]], 8), qsim.QPEC(8, 4), 0.5, max_frames=1)
-    model = numba.core.datamodel.default_manager.lookup(numba.typeof(Pair(1, 2)))
+    model = numba.core.datamodel.default_manager.lookup(numba.typeof(Pair(1, 2.0)))
     assert type(model) is numba.extending.models.TupleModel

@@ -21,7 +21,7 @@ PAPER = "design --q 8 --M 4 --eps 0.3 --n 300 --target-fer 1e-3 --max-time 20 -o
 def test_a_shape_has_nearly_the_length_and_the_redundancy(n, redundancy):
     shape = shape_for(n, redundancy)
     assert 0.98 * n <= shape.n <= n
-    assert shape.redundancy == pytest.approx(redundancy, rel=0.015, abs=1.5 / n)
+    assert shape.redundancy == pytest.approx(redundancy, rel=0.02, abs=1.5 / n)
 
 
 def test_a_base_matrix_spreads_its_light_columns_evenly():

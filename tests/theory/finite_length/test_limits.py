@@ -105,9 +105,7 @@ def test_a_matrix_with_redundant_checks_has_its_true_rate(cli):
         assert rows[0]["fer"] < 0.05 < 0.5 < rows[-1]["fer"]
 
 
-@pytest.mark.parametrize(
-    "thresholds, limit, random", [(7, 0.8307, 0.8270), (14, 0.8644, 0.8607), (21, 0.8749, 0.8712)]
-)
+@pytest.mark.parametrize("thresholds, limit, random", [(7, 0.8307, 0.8270), (14, 0.8644, 0.8607), (21, 0.8749, 0.8712)])
 def test_the_highest_rates_on_a_measured_cell(cli, thresholds, limit, random):
     line = f"predict --thresholds {thresholds} --n 4800 --target-fer 1e-15 --format json --cell"
     (row,) = cli(line, ROOT / "data" / "rram_fit.csv").rows
