@@ -94,7 +94,7 @@ class Estimator(ABC):
     rate_curve: type[RateCurve]
     sources: Sequence[Source]
     bytes_per_thread: int
-    breadth = 1.0  # a factor on the time of the searches, in all and for each
+    breadth = 1.0  # a factor on the length of each search, and on their share of the time where that is small
 
     def __init__(self, record: FloorRecord, eps: list[float], targets: tuple[float, ...]) -> None:
         self.record = record

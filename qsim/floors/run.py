@@ -119,11 +119,12 @@ def floor_at(
     threads: int | None,
     progress: bool,
     breadth: float = 1.0,
+    output: PathLike | None = None,
 ) -> Floor:
     """One point, for a caller that has checked its arguments. `breadth` is as in `Estimator`."""
     asked = {(code, channel): [Task(code, channel, eps, decoder)]}
     running = {"max_time": seconds, "threads": threads, "progress": progress}
-    return _run(asked, decoder, (), seed, None, running, breadth)[0]
+    return _run(asked, decoder, (), seed, output, running, breadth)[0]
 
 
 def _run(

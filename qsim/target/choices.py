@@ -20,7 +20,7 @@ _STEP, _LONG_STEP, _FINEST_STEP = 0.25, 0.7, 0.05
 _FAR_ABOVE = 1e4  # a floor so much too high calls for the long step
 _EXCESS_A_DEGREE = 0.1  # as from (3,18) to (4,20) on a cell; only a first guess rests on it
 _FIRST_EXCESS = 1.3
-_RAISE, _LOWER, _LOWER_A_LITTLE = 1.15, 0.93, 0.985  # where a rate lay above or below what could be measured
+_RAISE, _LOWER = 1.15, 0.93  # where a rate lay above or below what could be measured
 _MOST_FRAMES_LOST, _MOSTLY_FLOOR = 0.3, 0.8
 _MOST_REDUNDANCY = 0.95
 
@@ -40,6 +40,7 @@ class Family:
     weak: float = 0.0  # the highest degree whose floor was too high
     sound: float = math.inf  # the lowest whose floor was not
     degree: float = _FIRST_DEGREE  # to try next
+    setbacks: int = 0  # trials and checks that fell short
 
     def choice(self, random_redundancy: float) -> Choice:
         return Choice(self.degree, min(_MOST_REDUNDANCY, random_redundancy * self.excess * _of_degree(self.degree)))
@@ -52,7 +53,7 @@ class Family:
         if floor.fer > _MOST_FRAMES_LOST:
             self.excess *= _RAISE
         elif not is_whole_rate(floor) or not floor.fer:  # too deep to reach in the time
-            self.excess *= _LOWER_A_LITTLE if self.is_measured else _LOWER
+            self.excess *= 1 if self.is_measured else _LOWER
         elif (share := floor_share(floor)) > _MOSTLY_FLOOR:  # the waterfall is then only known to lie lower
             self.excess = min(self.excess, excess_at(floor.fer))
         else:
@@ -64,7 +65,7 @@ class Family:
         if height > allowed:
             self.weak = max(self.weak, tried.degree)
             self.sound = self.sound if self.sound > self.weak else math.inf
-        elif not floor.fer > _FAR_ABOVE * allowed:  # a high waterfall could hide a floor
+        elif is_whole_rate(floor) and floor.fer <= _FAR_ABOVE * allowed:  # a high waterfall could hide a floor
             self.sound = min(self.sound, tried.degree)
         else:
             return

@@ -1,6 +1,8 @@
 """The course of a design: choose the degrees, build a quasi-cyclic code, mend it, and check the best by a fresh run."""
 
 import math
+import tempfile
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +26,7 @@ from qsim.theory.finite_length import limits
 
 # Shares of the time
 _PROBE, _MENDING, _ESTIMATE, _CHECK = 0.006, 0.065, 0.05, 0.14
+_MOST_PARTS = 3  # of a check, each with that share
 _MOST_PROBES, _PROBED_FER = 6, 1e-5
 # Shares of the target. A short estimate tends to be too low, and the check's interval needs room too.
 _AIM, _PROMISING = 0.04, 0.25
@@ -72,12 +75,12 @@ class Search:
         self._add(Family())
         self._try(self._families[0])
         while True:
-            family, best = self._next_family(), self._most_promising()
-            has_time = self._share_left > _CHECK / 2 or not (self.shown or self._failed)
-            if best and has_time and not (self.shown and family):  # the first at once, and a better one at the end
-                self._check(best, _CHECK if family else float(np.clip(self._share_left, _CHECK / 2, 2 * _CHECK)))
-            elif family:
+            if not self.shown and (first := self._most_promising()) and self._has_time_for_a_check:
+                self._check(first)
+            elif family := self._next_family():
                 self._try(family)
+            elif (best := self._most_promising()) and self._has_time_for_a_check:
+                self._check(best)
             else:
                 return self.shown or _nearest(self._failed or [each.floor for each in self._unchecked])
 
@@ -90,7 +93,7 @@ class Search:
         self._families.append(family)
         for _ in range(_MOST_PROBES):
             choice, code = self._built(family, self._choice(family, max(_PROBED_FER, self._goal.fer)))
-            family.learn_waterfall(choice, self._estimate("a probe", code, _PROBE))
+            family.learn_waterfall(choice, self._estimate("a probe", code, _PROBE, self._new_seed()))
             if family.is_measured:
                 return
 
@@ -108,49 +111,66 @@ class Search:
     def _try(self, family: Family) -> None:
         goal = self._goal
         choice, code = self._built(family, self._choice(family, _AIM * goal.fer))
-        floor = self._estimate("a trial", self._rounds(code).mend(_MENDING * goal.seconds), _ESTIMATE)
-        self._unchecked.append(Trial(family, choice, floor))
-        self._learn(self._unchecked[-1])
+        mended = self._rounds(code).mend(_MENDING * goal.seconds)
+        trial = Trial(family, choice, self._estimate("a trial", mended, _ESTIMATE, self._new_seed()))
+        self._unchecked.append(trial)
+        self._learn(trial, is_setback=not self._is_promising(trial.floor))
 
-    def _check(self, trial: Trial, share: float) -> None:
-        """No choice has seen this run, and it searches wider than the mending did."""
+    def _check(self, trial: Trial) -> None:
+        """No choice has seen this run, and it searches wider than the mending did. It goes on while it is unsure."""
         self._unchecked = [each for each in self._unchecked if each is not trial]
-        floor = self._estimate("a check", trial.floor.code, share, _BREADTH)
-        if floor.fer_high <= self._goal.fer:
+        target, seed = self._goal.fer, self._new_seed()
+        with tempfile.TemporaryDirectory() as folder:
+            for _ in range(_MOST_PARTS):
+                share = max(_CHECK / 2, min(_CHECK, self._share_left))
+                floor = self._estimate("a check", trial.floor.code, share, seed, _BREADTH, Path(folder, "check.h5"))
+                if floor.fer_high <= target or _height(floor) > target or self._share_left < _CHECK / 2:
+                    break
+        if floor.fer_high <= target:
             self.shown = floor
         else:
             self._failed.append(floor)
-        self._learn(trial._replace(floor=floor))
+        self._learn(trial._replace(floor=floor), is_setback=floor is not self.shown)
 
-    def _learn(self, trial: Trial) -> None:
+    def _learn(self, trial: Trial, is_setback: bool) -> None:
         trial.family.learn_waterfall(trial.choice, trial.floor)
         trial.family.learn_floor(trial.choice, trial.floor, _ALLOWED_FLOOR * self._goal.fer)
+        trial.family.setbacks += is_setback
+
+    def _is_promising(self, floor: Floor) -> bool:
+        target = self._goal.fer
+        return floor.fer_high <= target or (is_whole_rate(floor) and floor.fer <= _PROMISING * target)
 
     def _most_promising(self) -> Trial | None:
-        """Of those with a higher rate than is shown."""
-        target, to_beat = self._goal.fer, self.shown.code.design_rate if self.shown else 0.0
+        """Of those with a higher rate than is shown. At the end, any that may meet the target gets its chance."""
+        to_beat = self.shown.code.design_rate if self.shown else 0.0
         better = [each for each in self._unchecked if each.floor.code.design_rate > to_beat]
-        hopeful = [each for each in better if _height(each.floor) <= _PROMISING * target]
+        hopeful = [each for each in better if self._is_promising(each.floor)]
         if not hopeful and not self._has_time_for_a_trial:
-            hopeful = [each for each in better if _height(each.floor) <= target]
+            hopeful = [each for each in better if _height(each.floor) <= self._goal.fer]
         return min(hopeful, key=lambda each: each.choice.redundancy, default=None)
 
     @property
     def _has_time_for_a_trial(self) -> bool:
-        return self._share_left > _MENDING + _ESTIMATE + _CHECK
+        """Until a code is shown, there must be time for a check that has to go on."""
+        return self._share_left > _MENDING + _ESTIMATE + _CHECK * (1 if self.shown else 2)
+
+    @property
+    def _has_time_for_a_check(self) -> bool:
+        return self._share_left > _CHECK / 2 or not (self.shown or self._failed)
 
     def _next_family(self) -> Family | None:
-        """The one that promises the highest rate, if that is a gain and there is time."""
+        """Of those that promise a higher rate, the one with the fewest setbacks; and of those, the highest rate."""
+        if self.shown and not self._has_tried_labels and self._has_time_for_a_trial:
+            self._add_chosen_labels(self.shown.code)
         if not self._has_time_for_a_trial:
             return None
         best = self._most_promising()
         to_beat = best.floor if best else self.shown
-        if to_beat and not self._has_tried_labels:
-            self._add_chosen_labels(to_beat.code)
-        rates = [1 - self._choice(family, _AIM * self._goal.fer).redundancy for family in self._families]
-        if to_beat and max(rates) < to_beat.code.design_rate + _LEAST_GAIN:
-            return None
-        return self._families[int(np.argmax(rates))]
+        most = 1 - to_beat.code.design_rate - _LEAST_GAIN if to_beat else 1.0
+        options = [(family, self._choice(family, _AIM * self._goal.fer).redundancy) for family in self._families]
+        options = [(family, redundancy) for family, redundancy in options if redundancy < most]
+        return min(options, key=lambda each: (each[0].setbacks, each[1]))[0] if options else None
 
     def _add_chosen_labels(self, like: Code) -> None:
         """They can raise the waterfall of set passing, at the risk of light codewords. Soft decoders lose by them."""
@@ -171,13 +191,17 @@ class Search:
         curve = code, goal.channel, goal.decoder
         return Rounds(Request(*curve, goal.eps, goal.seconds, False, self._new_seed(), goal.threads, goal.progress))
 
-    def _estimate(self, what: str, code: Code, share: float, breadth: float = 1.0) -> Floor:
+    def _estimate(
+        self, what: str, code: Code, share: float, seed: int, breadth: float = 1.0, output: Path | None = None
+    ) -> Floor:
         goal = self._goal
-        running = share * goal.seconds, self._new_seed(), goal.threads, goal.progress
-        floor = floor_at(code, goal.channel, goal.decoder, goal.eps, *running, breadth)
+        running = share * goal.seconds, seed, goal.threads, goal.progress
+        floor = floor_at(code, goal.channel, goal.decoder, goal.eps, *running, breadth=breadth, output=output)
         found = f"about {floor.fer:.1e}, {floor_share(floor):.0%} of it floor"
         if not is_whole_rate(floor):
             found = "too low to reach in this time"
+        elif not math.isnan(floor.fer_high):
+            found += f", and at most {floor.fer_high:.1e}"
         log.info(f"{what}: rate {code.design_rate:.4f}, mean degree {code.edges / code.n:.2f}, FER {found}")
         return floor
 

@@ -37,7 +37,11 @@ def test_the_degree_comes_close_to_the_least_whose_floor_is_low_enough():
         family = Family()
         for _ in range(8):
             fer = 10 ** (-15 - 12 * (family.degree - least) - 1e-9)
-            family.learn_floor(Choice(family.degree, 0.2), SimpleNamespace(fer=fer, fer_bound=0, floor_share=1), 1e-15)
+            family.learn_floor(
+                Choice(family.degree, 0.2),
+                SimpleNamespace(fer=fer, fer_bound=0, floor_share=1, method="counted"),
+                1e-15,
+            )
         assert least <= family.degree == family.sound <= least + 0.12
 
 
@@ -64,12 +68,12 @@ def test_a_count_confirms_that_the_written_code_meets_the_target_without_much_to
 
 
 def test_the_row_is_of_a_wider_run_that_chose_nothing_and_a_failed_one_writes_nothing(cli, monkeypatch):
-    floor_at, runs = search.floor_at, []
+    floor_at, seeds = search.floor_at, []
 
-    def with_a_hidden_floor(code, *arguments):
-        floor = floor_at(code, *arguments)
-        runs.append((code, arguments[4], arguments[7:]))
-        if arguments[7:] > (1,):
+    def with_a_hidden_floor(*arguments, breadth=1, output=None):
+        floor = floor_at(*arguments, breadth, output)
+        seeds.append(arguments[5])
+        if breadth > 1:
             return qsim.Floor(**vars(floor) | {"fer": 0.01, "fer_high": 0.02})
         return floor
 
@@ -78,7 +82,7 @@ def test_the_row_is_of_a_wider_run_that_chose_nothing_and_a_failed_one_writes_no
     assert (result.status, Path("page.qc").exists()) == (1, False)
     assert '"fer_high": 0.02' in result.out
     assert "was not written" in result.err
-    assert len({seed for _, seed, _ in runs}) == len(runs)
+    assert len(set(seeds)) == len(seeds)
 
 
 @pytest.mark.parametrize("has_checked", [False, True])

@@ -49,7 +49,7 @@ class _Search(Source):
         record = self.curve.record
         has_found_nothing = record.search_seconds > _FAIR_SEARCH and not record.cores
         is_hopeless = has_found_nothing and record.code.symbol_degrees.min() >= _HIGH_DEGREE
-        return self.curve.breadth * self._share * (_HOPELESS_PART if is_hopeless else 1)
+        return self._share * (_HOPELESS_PART if is_hopeless else 1)
 
 
 def search_sources(curve: Estimator) -> list[Source]:
