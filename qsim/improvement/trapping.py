@@ -30,10 +30,12 @@ from qsim.support import clock
 # Times b^1.5 / edges. It fits the classes that floor runs showed on a cell, for b = 2 to 5, to a factor of about 10.
 _LOG_PRICE, _POWER = 51.0, 1.5
 _MOST_LISTED, _MOST_ORDERS = 30_000, 50_000  # so many take a second to prepare
+# The sets of about two searches come first in a list. Few of the others carry a word, so these rank higher.
 _NEWEST, _NEW_FACTOR = 2000, 1e4
 _SEARCH_SECONDS = 0.5  # of one beam, at most; several shapes find more than one wide beam
-# The search through the symbols of a move
-_WIDTH, _KEPT, _LOOSE_UNTIL, _LARGER, _LARGEST = 1000, 100, 5, 3, 20
+# The search through the symbols of a move must be quick, since most moves are dropped. This takes milliseconds.
+_WIDTH, _KEPT, _LOOSE_UNTIL = 1000, 100, 5
+_LARGER, _LARGEST = 3, 20  # it goes so many symbols beyond the set that the move breaks, and at most so far
 
 
 class _Priced(NamedTuple):
@@ -105,9 +107,8 @@ class TrappingSets(Costs):
             while not found or (clock.now() < end and not stop[0]):
                 length = min(seconds, _SEARCH_SECONDS)
                 words = word_searches(code, overlaps, length, rng, stop, near=True).words
-                found = [
-                    _costliest(tables, [*found, *(_priced(code, overlaps, rows) for rows in words if len(rows))], most)
-                ]
+                priced = [_priced(code, overlaps, rows) for rows in words if len(rows)]
+                found = [_costliest(tables, found + priced, most)]
             return found[0]
 
         searches = [functools.partial(search, rng) for rng in self._rng.spawn(self._threads)]
