@@ -41,6 +41,8 @@ class _EntryLibrary(JITCodeLibrary):
 
 
 class _HelperLibrary(_EntryLibrary):
+    _final_module: Any
+
     def _optimize_final_module(self) -> None:
         pass
 

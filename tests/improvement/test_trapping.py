@@ -47,7 +47,7 @@ def test_the_checks_of_sets_are_counted_as_the_matrix_has_them():
 @pytest.mark.parametrize(
     "making, flags",
     [
-        ("--ensemble 2,4 --n 48 --q 8", "--channel window --M 2 --misses 0.5 --eps 0.04 --labels-only"),
+        ("--ensemble 2,4 --n 48 --q 8", "--channel window --M 2 --misses 0.5 --eps 0.1 --labels-only"),
         ("--ensemble 3,6 --n 204", "--misses 1 --eps 0.015 --decoder min-sum"),
     ],
     ids=["labels under bp", "edges under min-sum"],

@@ -101,8 +101,8 @@ def test_ctrl_c_leaves_only_a_code_that_was_shown_to_meet_the_target(tmp_path, m
 
 
 def test_set_passing_gets_labels_that_suit_the_channel():
-    channel = qsim.MultibitChannel(8, {1: 1.0})
-    found = qsim.design_code(channel, 300, 0.1, eps=0.9, max_time=40)
+    channel = qsim.WindowChannel(8, 2)
+    found = qsim.design_code(channel, 1000, 0.1, eps=0.5, max_time=20)
     assert (found.met, found.ensemble.label_shares is None) == (True, False)
     assert set(found.code.labels) <= set(dict(found.ensemble.label_shares))
 

@@ -102,7 +102,7 @@ def call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
-def define_operators(kind: type, instructions: dict[str, tuple[Any, ...]]) -> None:
+def define_operators(kind: type[LanesType], instructions: dict[str, tuple[Any, ...]]) -> None:
     """Python's operators for a type of vector, each as one of LLVM's instructions. A number is put in every lane."""
 
     def result_of(left: Any, right: Any) -> Any:
