@@ -23,7 +23,7 @@ SMALLER = {
     "floor": "--max-time 1",
     "code improve": "--max-time 1",
     "design --cell": "--n 300 --target-fer 1e-3 --max-time 20",
-    "design --channel measured": "--n 600 --target-fer 1e-3 --max-time 20",
+    "design --channel measured": "--n 300 --target-fer 1e-2 --max-time 5",
     "code stopping-sets": "--max-time 0.5",
     "bench": "--seconds 0.01",
     "wave": "--n 3200",

@@ -81,10 +81,10 @@ class DaskExecutor:
     async def _warm_up(self, job: Job) -> None:
         futures: dict[str, Any] = {}
         with contextlib.suppress(Exception):  # the first real job meets the same fault, and reports it
-            rest, _ = _without_codes(job, 0.0)
+            rest, codes = _without_codes(job, 0.0)
             for worker in await self._client.scheduler.ncores():
                 futures[worker] = self._client.submit(
-                    _run_remotely, _BUILD, rest, key=_key("compile"), workers=[worker]
+                    _run_remotely, _BUILD, rest, *map(self._remote, codes), key=_key("compile"), workers=[worker]
                 )
             for _ in range(round(_LONGEST_WARM_UP / _WARM_UP_LOOK_SECONDS)):
                 present = await self._client.scheduler.ncores()

@@ -199,7 +199,6 @@ def test_one_file_and_one_figure_hold_all_three_decoders(cli):
         "sweep --n 96 --eps 0.1 --decoder sets -o a.h5",
         "sweep --n 96 --eps 0.1 --decoder ml -o a.h5",
         "floor --n 96 --eps 0.1 --decoder sets -o a.h5",
-        "predict --n 96 --eps 0.1",
         "design --label-shares best",
         "threshold --decoder sets",
         "code make --n 96 --method qc --label-shares 1=1 -o a.qc",
@@ -211,7 +210,8 @@ def test_what_does_not_take_misses_names_what_does(cli, tmp_path, line):
 
 
 def test_other_refusals(cli):
-    cli(f"code improve {SHORT_FILE} --misses 1 --eps 0.1 -o a.mtx").refused("--decoder bp")
+    cli(f"code improve {SHORT_FILE} --misses 1 --eps 0.1 --decoder sets -o a.mtx").refused("--decoder bp")
+    cli("predict --ensemble 3,6 --misses 1 --n 96 --eps 0.1").refused("qsim floor", "--target-fer")
     Path("word").write_text("0 " * 60)
     cli(f"decode --code {SHORT_FILE} --misses 1 word").refused("depends on eps")
     cli(f"sweep --code {SHORT_FILE} --M 4 --misses 1.5").refused("share of misses")

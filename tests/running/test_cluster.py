@@ -16,6 +16,7 @@ from distributed.worker import thread_state
 from plain import PATIENCE, REGULAR
 
 import qsim
+from qsim.floors.sampling.job import SamplingJob
 from qsim.floors.sets.jobs import BeamJob
 from qsim.running import cluster
 from qsim.running.work import Deadline
@@ -211,12 +212,21 @@ def test_belief_propagation_gives_the_local_counts(small_cluster):
     assert qsim.run_sweep(*arguments, client=small_cluster[1]) == qsim.run_sweep(*arguments)
 
 
-def test_a_floor_under_a_soft_decoder_runs_on_the_cluster(small_cluster, monkeypatch):
+def test_a_floor_under_a_soft_decoder_runs_on_the_cluster(small_cluster, monkeypatch, work_clock):
+    run = SamplingJob.run
+
+    def taking_time(job, stop):
+        work_clock.seconds += 0.1
+        return run(job, stop)
+
     async def same_clock(_):
         return 0.0
 
     monkeypatch.setattr(cluster.DaskExecutor, "_scheduler_offset", same_clock)
     monkeypatch.setattr(cluster, "_on_this_clock", Deadline)
+    monkeypatch.setattr("qsim.floors.search.information_sets._MOST_WORDS", 0)  # one try a job, with the clock at rest
+    monkeypatch.setattr("qsim.floors.search.word_settings._ENOUGH_WORDS", 0)
+    monkeypatch.setattr(SamplingJob, "run", taking_time)
     repetition, eps = qsim.Code.from_matrix([[1, 1, 0], [0, 1, 1]]), 1e-6
     (floor,) = qsim.estimate_floor(repetition, qsim.QPEC(2, 2, misses=1), eps, max_time=3, client=small_cluster[1])
     assert (floor.method, floor.fer) == ("estimated", pytest.approx(3 * eps**2, rel=0.3, abs=0))

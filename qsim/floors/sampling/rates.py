@@ -10,7 +10,7 @@ from qsim.results.intervals import student_factor
 
 # Each batch is unbiased, but the first of a run have poor shares. They are left out by their time, and never by their
 # result: leaving out those with a heavy weight would bias the rest.
-_PILOT_SHARE = 0.1
+_PILOT_SHARE = 0.2  # a change would alter the rates of saved runs
 _UNSEEN_HEAVY = 1.5  # weights as large as the largest seen may have been missed so many times, by chance
 _FEWEST_EFFECTIVE, _HEAVIEST_SHARE = 25, 0.15  # failures, and one's share of the rate, beyond which a note is due
 _WIDEST_LOG_FACTOR = 7.0

@@ -8,7 +8,6 @@ from qsim.decoders.belief_propagation import USUAL_CLIP, BeliefPropagation
 from qsim.kernels.beliefs.frames import decode_frames, new_lanes, pass_once
 from qsim.kernels.beliefs.passes import float_bits, labels_of, workspace, workspace_bytes
 from qsim.kernels.beliefs.reads import Sampler, draw_again, fixed_weights, sampler_of
-from qsim.kernels.beliefs.wide import TOP
 from qsim.kernels.soft import DrawnFrame, Limits, Results, SoftKernel, Source
 from qsim.kernels.streams import seeded_state
 from qsim.model.channel import Channel
@@ -60,7 +59,6 @@ def drawn_frame(code: Code, channel: Channel, eps: float, key: object, frame: in
     draws, sampler = draws_of(channel, eps), sampler_of(channel, eps)
     chosen, weights = np.zeros(code.n, np.int64), np.zeros((code.n, code.q), np.float32)
     draw_again(sampler, seeded_state(key)[0], frame * code.n, chosen, weights)
-    weights /= TOP
     reads = np.where(draws.sizes[chosen, None] > 0, weights == 1, draws.reads[chosen])
     reads[code.punctured] = True
     return DrawnFrame(draws.levels[chosen], reads, weights, draws.numbers[chosen])

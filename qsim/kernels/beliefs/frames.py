@@ -117,13 +117,13 @@ def _load(alphabet: Alphabet, graph: Graph, source: Source, work: Workspace, lan
         lane = flat(lanes.entering)[k]
         for symbol in graph.punctured:
             for value in range(q):
-                beliefs[(symbol * q + value) * FLOAT_LANES + lane] = TOP
+                beliefs[(symbol * q + value) * FLOAT_LANES + lane] = 1
         for at in range(lane, work.channel.size, FLOAT_LANES):
             flat(work.channel)[at] = beliefs[at]
         for number, symbol in enumerate(work.wide.symbols):
             for value in range(q):
                 at = (number * q + value) * FLOAT_LANES + lane
-                flat(work.wide.mantissas)[at] = beliefs[(symbol * q + value) * FLOAT_LANES + lane]
+                flat(work.wide.mantissas)[at] = beliefs[(symbol * q + value) * FLOAT_LANES + lane] * TOP
                 flat(work.wide.exponents)[at] = 0
         work.fresh[lane] = NO_MESSAGE
 

@@ -223,7 +223,7 @@ def _answer(
         order, scale = _value_order(alphabet, graph, edge), spectrum[0] * in_every_lane(alphabet, TOP)
         for y in range(q):
             _fetch(alphabet, coming_message, y)
-            said = message[y] * scale if q == 2 else message[y]  # only GF(2) has left a factor in it
+            said = message[y] * scale
             message[y] = answer = larger(terms[y], least)
             if is_layered:
                 belief[_value_of(alphabet, labels, order, y)] = said * answer
@@ -267,7 +267,7 @@ def _gather_beliefs(alphabet: Alphabet, labels: Labels, graph: Graph, work: Work
             belief[value] = channel[value]
         number = int64(flat(work.wide.number_of)[symbol])
         for value in range(q if number >= 0 else 0):
-            floats_at(work.wide.mantissas, number * q)[value] = channel[value]
+            floats_at(work.wide.mantissas, number * q)[value] = channel[value] * in_every_lane(alphabet, TOP)
             floats_at(work.wide.exponents, number * q)[value] = in_every_lane(alphabet, 0)
         for at in range(graph.symbol_start[symbol], graph.symbol_start[symbol + 1]):
             edge = int64(flat(graph.symbol_edges)[at])

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from qsim.kernels.alias import alias_table, choose
-from qsim.kernels.beliefs.wide import TOP
 from qsim.kernels.streams import numbered_bits
 from qsim.model.channel import Channel
 from qsim.model.channel.weights import draws_of, weight_of_unseen, weights_of
@@ -23,7 +22,7 @@ class Sampler(NamedTuple):
     slot_bits: int
     bounds: np.ndarray
     choices: np.ndarray
-    weights: np.ndarray  # [draw, value]: the largest of a draw is TOP
+    weights: np.ndarray  # [draw, value]
     sizes: np.ndarray  # [draw]: above 0 if a set of this size is still to be drawn
     unseen: np.float32  # the weight of the values outside such a set
 
@@ -33,14 +32,13 @@ def sampler_of(channel: Channel, eps: float) -> Sampler:
     draws = draws_of(channel, eps)
     slot_bits, bounds, choices = alias_table(draws.probabilities)
     unseen = weight_of_unseen(channel)
-    weights = weights_of(draws.believed, unseen) * np.float32(TOP)
-    return Sampler(slot_bits, bounds, choices, weights, draws.sizes, np.float32(unseen * TOP))
+    return Sampler(slot_bits, bounds, choices, weights_of(draws.believed, unseen), draws.sizes, np.float32(unseen))
 
 
 def fixed_weights(weights: np.ndarray) -> Sampler:
     """For words that are given, and not drawn."""
     sizes = np.zeros(len(weights), np.int64)
-    return Sampler(*alias_table(np.ones(1)), np.ascontiguousarray(weights * TOP, np.float32), sizes, np.float32(0))
+    return Sampler(*alias_table(np.ones(1)), np.ascontiguousarray(weights, np.float32), sizes, np.float32(0))
 
 
 @inlined
@@ -50,14 +48,14 @@ def choose_draw(sampler: Sampler, bits: np.uint64) -> int:
 
 @helper
 def draw_set(size: int, key: np.uint64, outside: np.float32, weights: np.ndarray) -> None:
-    """Gives the weight TOP to 0 and to `size - 1` other values, by Floyd's way to draw without replacement."""
+    """Gives the weight 1 to 0 and to `size - 1` other values, by Floyd's way to draw without replacement."""
     q = len(weights)
     for value in range(1, q):
         weights[value] = outside
-    weights[0] = TOP
+    weights[0] = 1
     for last in range(q - size + 1, q):
         value = 1 + int64(numbered_bits(key, last) % np.uint64(last))
-        weights[last if weights[value] == TOP else value] = TOP
+        weights[last if weights[value] == 1 else value] = 1
 
 
 @entry

@@ -13,7 +13,7 @@ from qsim.kernels.llvm.floats import exponent_of, floats_at, in_every_lane, larg
 from qsim.kernels.llvm.vector import Pointer, field_size
 from qsim.support.jit import Alphabet, helper
 
-# Beliefs start from 2^90, since small numbers need the room and large ones do not. A belief over a message,
+# Beliefs are scaled to about 2^90, since small numbers need the room and large ones do not. A belief over a message,
 # summed over 256 values, is then still a float.
 _TOP_EXPONENT = 90
 TOP = 2.0**_TOP_EXPONENT
