@@ -1,5 +1,6 @@
 """One batch of importance sampling, as a job. Its mixture is fixed before it begins."""
 
+import functools
 from collections import defaultdict
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from qsim.decoders.base import Decoder
 from qsim.floors.sampling.mixture import Frames, Mixture, Weighing
 from qsim.floors.sampling.near_codewords import NearCodewords, words_of_rows
+from qsim.floors.sampling.splitting import Decoded, Splitting, failures_of, slow_passes
 from qsim.floors.sampling.tilts import POWERS
 from qsim.floors.search.graph import MAX_SET_SIZE
 from qsim.kernels.soft import Results, SoftKernel, kernel_type
@@ -32,6 +34,7 @@ class Lessons(NamedTuple):
     totals: np.ndarray  # [tilt, column]: of the weights
     squares: np.ndarray  # and of their squares
     words: dict[bytes, float]  # the near-codewords that heavy failures were on, with those weights
+    slow: int  # for `Splitting`
 
 
 class SamplingJob(NamedTuple):
@@ -45,6 +48,7 @@ class SamplingJob(NamedTuple):
     seed: int
     number: int
     age: float  # the seconds of sampling that its shares were learnt from
+    splitting: Splitting = Splitting()
 
     def run(self, stop: np.ndarray) -> tuple[WeightedBatch, Lessons]:
         started = clock.now()
@@ -68,7 +72,7 @@ class SamplingJob(NamedTuple):
             classes=dict(sampler.classes),
         )
         words = dict(sorted(sampler.words.items(), key=lambda item: -item[1])[:_HARVESTED])
-        return batch, Lessons(sampler.totals, sampler.squares, words)
+        return batch, Lessons(sampler.totals, sampler.squares, words, slow_passes(np.array(sampler.heavy_passes)))
 
 
 class _Sampler:
@@ -76,45 +80,53 @@ class _Sampler:
 
     def __init__(self, job: SamplingJob, kernel: SoftKernel, stop: np.ndarray) -> None:
         self._job, self._kernel, self._stop = job, kernel, stop
-        self.weights: list[np.ndarray] = []
+        self.weights: list[np.ndarray] = []  # for each drawn frame that has failures, their sum
+        self.heavy_passes: list[int] = []
         self.totals, self.squares = np.zeros((2, *job.shares.shape))
         self.classes: dict[tuple[int, int], float] = defaultdict(float)
         self.words: dict[bytes, float] = defaultdict(float)
 
     def take(self, frames: Frames, rng: np.random.Generator) -> None:
         """Light frames play Russian roulette: most would fail, slowly. One that is kept stands for those left out."""
-        mixture, shares = self._job.mixture, self._job.shares
-        light = self._job.light
+        light, splitting = self._job.light, self._job.splitting
         kept_with = (frames.bounds.clip(max=light) / light).clip(_LEAST_KEPT) if light else np.ones(len(frames.rows))
         kept = np.flatnonzero(rng.random(len(kept_with)) < kept_with)
-        out = self._decoded(frames, frames.rows[kept])
-        places = np.flatnonzero(out.nonzero)  # in `kept`
-        if self._stop[0] or not len(places):
+        rows, decode = frames.rows[kept], functools.partial(self._decoded, frames)
+        decoded = Decoded.of(kept, 1 / kept_with[kept], rows, decode(rows))
+        self.heavy_passes += decoded.passes[frames.bounds[kept] > splitting.heavy].tolist()
+        failed = failures_of(decoded, frames, splitting, decode, rng)
+        if self._stop[0] or not len(failed.origins):
             return
-        failed = kept[places]
-        weighing = mixture.weigh(frames, failed, shares)
-        weights = weighing.weights / kept_with[failed]
-        self.weights.append(weights)
-        for sums, factors in (self.totals, weights), (self.squares, weights * weighing.weights):
+        weighing = self._add_up(frames, failed, kept_with)
+        is_trapped = self._note_near_codewords(failed, weighing.weights, are_final=True)
+        self._note_spreading(weighing, ~is_trapped)
+        affordable = _REPLAY_SHARE * decoded.passes.sum()
+        self._replay(frames, failed.rows[~is_trapped], weighing.weights[~is_trapped], affordable)
+
+    def _add_up(self, frames: Frames, failed: Decoded, kept_with: np.ndarray) -> Weighing:
+        """The copies of one drawn frame are far from independent, so together they count as one failure."""
+        mixture, shares = self._job.mixture, self._job.shares
+        weighing = mixture.weigh(frames, failed.origins, failed.rows, shares)
+        weights = weighing.weights * failed.factors
+        by_origin = np.bincount(failed.origins, weights, len(kept_with))
+        self.weights.append(by_origin[np.unique(failed.origins)])
+        squares = weights * (by_origin * kept_with)[failed.origins]  # as they would be without roulette
+        for sums, factors in (self.totals, weights), (self.squares, squares):
             sums += np.einsum("ft,fc->tc", weighing.tilts * factors[:, None], weighing.sums) * (shares / mixture.norms)
-        is_trapped = self._note_near_codewords(out, places, weights, are_final=True)
-        self._note_spreading(weighing._replace(weights=weights), ~is_trapped)
-        self._replay(frames, failed[~is_trapped], weights[~is_trapped], _REPLAY_SHARE * out.passes.sum())
+        return weighing._replace(weights=weights)
 
     def _decoded(self, frames: Frames, rows: np.ndarray, passes: int | None = None) -> Results:
         return self._kernel.decode(frames.likelihoods, self._job.mixture.tilts.unseen, rows, self._stop, passes)
 
-    def _note_near_codewords(
-        self, out: Results, chosen: np.ndarray, weights: np.ndarray, are_final: bool
-    ) -> np.ndarray:
-        """Returns for each of the chosen frames whether its wrong symbols are one."""
-        code, sizes = self._job.code, out.nonzero[chosen]
-        most = np.where(out.has_ended[chosen], code.n, max(_ALWAYS_SMALL, _SMALL_SHARE * code.m))
+    def _note_near_codewords(self, out: Decoded | Results, weights: np.ndarray, are_final: bool) -> np.ndarray:
+        """Returns for each frame whether its wrong symbols are one."""
+        code, sizes = self._job.code, out.nonzero
+        most = np.where(out.has_ended, code.n, max(_ALWAYS_SMALL, _SMALL_SHARE * code.m))
         small = np.flatnonzero((sizes > 0) & (sizes <= np.minimum(most, MAX_SET_SIZE)))
         small = small[sizes[small].argsort(kind="stable")]
         words: list[bytes] = []
         for size in np.unique(sizes[small]):
-            decisions = out.decisions[chosen[small[sizes[small] == size]]]
+            decisions = out.decisions[small[sizes[small] == size]]
             frames, symbols = decisions.nonzero()
             words += words_of_rows(code, (256 * symbols + decisions[frames, symbols]).reshape(-1, size))
         checks = NearCodewords(code, words).checks
@@ -123,7 +135,7 @@ class _Sampler:
             self.words[words[k]] += weights[small[k]]
             if are_final:
                 self.classes[int(sizes[small[k]]), int(checks.unsatisfied[k])] += weights[small[k]]
-        return np.isin(np.arange(len(chosen)), small[is_near])
+        return np.isin(np.arange(len(sizes)), small[is_near])
 
     def _note_spreading(self, weighing: Weighing, chosen: np.ndarray) -> None:
         mixture = self._job.mixture
@@ -133,13 +145,13 @@ class _Sampler:
         for column, weight in zip(ratios.argmax(axis=1)[is_telling], weighing.weights[chosen][is_telling], strict=True):
             self.classes[mixture.groups[(column - 1) // len(POWERS)][:2]] += weight
 
-    def _replay(self, frames: Frames, failed: np.ndarray, weights: np.ndarray, affordable: float) -> None:
+    def _replay(self, frames: Frames, rows: np.ndarray, weights: np.ndarray, affordable: float) -> None:
         """A failure that ends with many errors may have passed through a near-codeword on its way."""
         limits = [passes for passes in _EARLIER_PASSES if passes < (self._job.decoder.iterations or 0)]
-        if not len(failed) or _REPLAYED * sum(limits) > affordable:
+        if not len(rows) or _REPLAYED * sum(limits) > affordable:
             return
         heaviest = np.argsort(-weights)[:_REPLAYED]
         for passes in limits:
-            out = self._decoded(frames, frames.rows[failed[heaviest]], passes)
+            out = self._decoded(frames, rows[heaviest], passes)
             if not self._stop[0]:
-                self._note_near_codewords(out, np.arange(len(heaviest)), weights[heaviest], are_final=False)
+                self._note_near_codewords(out, weights[heaviest], are_final=False)

@@ -30,6 +30,7 @@ class Frames(NamedTuple):
     roots: np.ndarray
     log_ratios: np.ndarray  # [frame, tilt]: of its probability under the tilt alone over its true one
     bounds: np.ndarray  # on the weights; they are quick, since they heed only the word that a frame was drawn with
+    is_pinned: np.ndarray  # [frame, symbol]: it is of that word, or punctured
 
 
 class Weighing(NamedTuple):
@@ -73,7 +74,9 @@ class Mixture:
         unread = self.tilts.surprises[drawn.rows[:, self._code.punctured]].sum(axis=1)
         log_ratios = self.tilts.log_ratios(drawn.surprises - unread)
         bounds = self._weight_bounds(log_ratios, columns, drawn.biases, shares)
-        frames = Frames(drawn.rows, self.tilts.likelihoods, self.tilts.roots, log_ratios, bounds)
+        is_pinned = drawn.values > 0
+        is_pinned[:, self._code.punctured] = True
+        frames = Frames(drawn.rows, self.tilts.likelihoods, self.tilts.roots, log_ratios, bounds, is_pinned)
         return self._with_sets(frames, drawn.values, rng) if self.tilts.sizes.any() else frames
 
     def _weight_bounds(
@@ -94,9 +97,12 @@ class Mixture:
         frames.rows[is_set] = len(frames.roots) + np.arange(len(draws))
         return frames._replace(likelihoods=np.vstack([frames.likelihoods, sets]), roots=np.vstack([frames.roots, sets]))
 
-    def weigh(self, frames: Frames, chosen: np.ndarray, shares: np.ndarray) -> Weighing:
-        """For the frames with these numbers: the true probability over that under the whole mixture."""
-        rows, log_ratios = frames.rows[chosen], frames.log_ratios[chosen]
+    def weigh(self, frames: Frames, origins: np.ndarray, rows: np.ndarray, shares: np.ndarray) -> Weighing:
+        """The true probability over that under the whole mixture.
+
+        `rows` has the reads of the frames with the numbers `origins`, of which stored symbols may have swapped some.
+        """
+        log_ratios = frames.log_ratios[origins]
         largest = log_ratios.max(axis=1)
         ratios = np.exp(log_ratios - largest[:, None])
         sums = np.nan_to_num(self._by_column(self._block_sums(frames.roots, rows)), nan=np.inf).clip(max=_LARGEST_RATIO)

@@ -19,6 +19,7 @@ from qsim.floors.sampling.near_codewords import NearCodewords, most_words
 from qsim.floors.sampling.rates import Rate, rate_of_batches
 from qsim.floors.sampling.search import NearCodewordJob, NearFindings
 from qsim.floors.sampling.shares import Learner
+from qsim.floors.sampling.splitting import Splitting
 from qsim.floors.sampling.targets import next_eps
 from qsim.floors.sampling.tilts import overlaps_of
 from qsim.floors.search.images import with_images
@@ -28,7 +29,7 @@ from qsim.results.floor_record import WeightedBatch
 _SAMPLING_SHARE, _SEARCH_SHARE, _IDLE_SEARCH_SHARE = 0.8, 0.2, 0.06
 _SOME_FLOOR = 0.1  # of a rate
 # In the first part of a run the search has more, since batches tend to be too low until the list has what matters.
-_EARLY_PART, _EARLY_SEARCH_SHARE = 0.25, 1.0
+_EARLY_PART, _EARLY_SEARCH_SHARE = 0.2, 1.0
 _LONGER_SEARCHES = 2  # than those for sets: a wide beam finds more than several narrow ones
 _FIRST_FRAMES, _FEWEST_FRAMES, _GROWTH = 128, 16, 4  # the last from one batch to the next
 # A batch lasts a part of the sampling so far, so that the first lessons come soon.
@@ -42,6 +43,7 @@ _BATCHES_AN_EPS = 2**32
 # Roulette gives the least variance in a given time if it begins at the root of the mean squared weight, times the root
 # of a failure's cost over the mean cost of a frame.
 _LIGHT_WEIGHT, _RECENT_BATCHES = 1.5, 7
+_MOSTLY_FLOOR = 0.5  # of a rate; splitting then gains little, since it leaves the reads of a word as they are
 
 
 class SearchSource(Source):
@@ -91,6 +93,7 @@ class _Point:
         self.recent: deque[WeightedBatch] = deque(maxlen=_RECENT_BATCHES)
         self.mixture: Mixture | None = None
         self.renewed_at = 0.0
+        self.slow = 0
 
     @property
     def priority(self) -> float:
@@ -102,6 +105,14 @@ class _Point:
         """The weight below which frames play roulette. A median, so that one heavy weight does not set it."""
         mean_squares = [batch.squares / batch.frames for batch in self.recent]
         return _LIGHT_WEIGHT * math.sqrt(statistics.median_low(mean_squares or [0.0]))
+
+    @property
+    def splitting(self) -> Splitting:
+        """A frame is heavy if it outweighs the failures that carry the estimate."""
+        carrying = [batch.squares / batch.total for batch in self.recent if batch.squares]
+        if not carrying or self.rate.floor_share > _MOSTLY_FLOOR:
+            return Splitting()
+        return Splitting(statistics.median_low(carrying), self.slow)
 
     def next_size(self, time_left: float) -> tuple[int, float]:
         """The frames of the next batch, and a guess at its seconds."""
@@ -160,15 +171,17 @@ class SamplingSource(Source):
         point.spent += guess
         self._guesses[number] = guess
         shares = point.learner.shares(mixture)
-        return SamplingJob(
+        job = SamplingJob(
             record.code, record.decoder, point.eps, mixture, shares, point.light, frames, record.seed, number, point.age
-        ), guess
+        )
+        return job._replace(splitting=point.splitting), guess
 
     def accept(self, job: SamplingJob, result: tuple[WeightedBatch, Lessons]) -> float:
         (batch, lessons), point, record = result, self._points[job.eps], self.curve.record
         point.spent += batch.seconds - self._guesses.pop(job.number)
         point.age += batch.seconds
         point.recent.append(batch)
+        point.slow = lessons.slow
         point.batches[job.number] = batch
         point.rate = rate_of_batches(job.eps, [point.batches])
         point.learner.learn(job.mixture.groups, job.shares, lessons, batch.classes, batch.frames)
