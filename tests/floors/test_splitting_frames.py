@@ -18,7 +18,7 @@ pytestmark = pytest.mark.xdist_group("soft floors")
 
 
 def toy_decoder(rows):
-    """It needs a pass for each two flips that are neighbours, and fails at seven. Five flips at the end fail at once."""
+    """It needs a pass for each two neighbouring flips, and fails at seven. Five flips at the end fail at once."""
     pairs = (rows[:, 1:] & rows[:, :-1]).sum(axis=1)
     is_sudden = rows[:, -5:].all(axis=1)
     nonzero = 1 * ((pairs >= 7) | is_sudden)

@@ -89,7 +89,7 @@ def failures_of(
 
 
 def _copied(slow: Decoded, weights: np.ndarray, affordable: float) -> Decoded:
-    """A heavier frame has better reads, and so fails less often. Its copies therefore grow as the root of its weight."""
+    """A heavier frame has better reads, and fails less often. So its copies grow as the root of its weight."""
     claims = np.sqrt(weights.clip(max=_WIDEST_CLAIM))
     counts = np.minimum(affordable * claims / claims.sum(), weights / _LIGHTEST_COPY).round().clip(1).astype(int)
     return slow._replace(factors=slow.factors / counts).only(np.arange(len(counts)).repeat(counts))
