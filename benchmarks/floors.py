@@ -1,9 +1,10 @@
-"""How right and how quick `qsim floor` is. Each part fails if its check does.
+"""How right and how quick `qsim floor` is. A part fails if its check does.
 
 agreement: estimates beside plain sweeps, where both work.
 soft: the same for the soft decoders, beside counts of 100 errors near 1e-6. Those take hours, and go on from --counts.
 coverage: how often the interval holds the rate of a tiny code, which enumeration gives.
 time: the seconds to a 20 % estimate of a rate of 1e-15, and the peak memory.
+counting: an estimate's interval, beside the time that a sweep would need for one as narrow. It has no check.
 """
 
 import argparse
@@ -15,13 +16,15 @@ import time
 from pathlib import Path
 
 import numpy as np
+from scipy.stats import norm
 
 import qsim
 from qsim.model.channel import outcomes
 from qsim.results.intervals import clopper_pearson
 
 REGULAR = qsim.Ensemble.regular
-COVERAGE_SECONDS = 0.3
+COVERAGE_SECONDS, SWEEP_SECONDS = 0.3, 5
+SECONDS_A_DAY = 24 * 3600
 CELL = Path(__file__).parents[1] / "data" / "rram_fit.csv"
 SMALL = [[1, 2, 3, 0, 0], [0, 1, 1, 2, 0], [3, 0, 0, 1, 1]]
 
@@ -165,18 +168,46 @@ def time_to_precision(n: int) -> bool:
     return False
 
 
+def beside_counting(seconds: float) -> None:
+    """The time of the count is predicted from the estimated rate, and from the speed of a short sweep."""
+    cell, page = qsim.CellChannel.from_file(CELL), qsim.make_code(REGULAR(4, 20), 4800, 8)
+    binary, min_sum = qsim.make_code(REGULAR(4, 20), 14400), {"decoder": "min-sum", "precision": 4}
+    cases: dict[str, tuple[qsim.Code, qsim.Channel, float, dict]] = {
+        "(3,6), GF(8), QPEC, set passing": (qsim.make_code(REGULAR(3, 6), 1024, 8), qsim.QPEC(8, 4), 0.42, {}),
+        "(4,20), GF(8), cell, bp": (page, cell, 0.075, {"decoder": "bp"}),
+        "(4,20), GF(8), cell as measured, bp": (page, cell, 0.0676, {"decoder": "bp"}),
+        "(4,20), binary, cell as measured, min-sum": (binary, qsim.MappedChannel(cell), 0.0676, min_sum),
+    }
+    for name, (code, channel, eps, settings) in cases.items():
+        qsim.estimate_floor(code, channel, eps, max_time=1, **settings)  # compiles
+        (floor,) = qsim.estimate_floor(code, channel, eps, max_time=seconds, seed=1, **settings)
+        started = time.perf_counter()
+        (count,) = qsim.run_sweep(code, channel, eps, max_time=SWEEP_SECONDS, max_frames=10**12, **settings)
+        speed = count.frames / (time.perf_counter() - started)
+        half_width = math.log(floor.fer_high / floor.fer_low) / 2
+        errors = (norm.ppf(0.975) / half_width) ** 2  # the logarithm of a count of k has the variance 1 / k
+        days = errors / floor.fer / speed / SECONDS_A_DAY
+        print(
+            f"{name:41} eps {eps}: {floor.fer:.2e} ({floor.fer_low:.2e} to {floor.fer_high:.2e}) in {seconds:g} s; "
+            f"{errors:.0f} errors at {speed:,.0f} frames/s would take {days:.2g} days",
+            flush=True,
+        )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("part", choices=("agreement", "soft", "coverage", "time"))
+    parser.add_argument("part", choices=("agreement", "soft", "coverage", "time", "counting"))
     parser.add_argument("--counts", type=Path, default=Path("counts.h5"), help="soft: the results file of the sweeps")
     parser.add_argument("--wimax", type=Path, help="soft: the matrix of the WiMAX code of 576 bits and the rate 1/2")
-    parser.add_argument("--seconds", type=float, default=30, help="agreement: of each sweep; soft: of each estimate")
+    parser.add_argument("--seconds", type=float, default=30, help="of each estimate; agreement: of each sweep")
     parser.add_argument("--seeds", type=int, default=200, help="coverage")
     parser.add_argument("--decoder", choices=("sets", "ml", "bp"), default="sets", help="coverage")
     parser.add_argument("--n", type=int, nargs="+", default=[1024, 10240], help="time")
     given = parser.parse_args()
     if given.part == "soft":
         sys.exit(not soft_agreement(given.seconds, given.counts, given.wimax))
+    if given.part == "counting":
+        return beside_counting(given.seconds)
     if given.part == "time":
         sys.exit(not all(map(time_to_precision, given.n)))
     sys.exit(not (agreement(given.seconds) if given.part == "agreement" else coverage(given.seeds, given.decoder)))
