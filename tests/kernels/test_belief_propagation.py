@@ -59,6 +59,38 @@ def test_decode_gives_those_beliefs_where_a_tie_keeps_it_going(q, schedule):
     assert found.beliefs[:6] == pytest.approx(posteriors(small, np.where(reads, 0.7, 0.3 / (q - 1))[:6]), abs=2e-5)
 
 
+def beliefs_by_convolution(code, weights, passes, schedule, clip):
+    """For the characteristic 2, where addition is XOR."""
+    values, matrix = np.arange(code.q), code.to_sparse().toarray()
+    messages = np.ones((code.m, code.n, code.q))
+    for _ in range(passes):
+        heard = messages if schedule == "layered" else messages.copy()
+        for check, row in enumerate(matrix):
+            said = weights * np.delete(heard, check, axis=0).prod(axis=0)
+            for symbol in np.flatnonzero(row):
+                total = 1.0 * (values == 0)
+                for other in set(np.flatnonzero(row)) - {symbol}:
+                    total = total[values[:, None] ^ code.field.mul[row[other]]] @ said[other]
+                message = total[code.field.mul[row[symbol]]] / total.max()
+                messages[check, symbol] = message.clip(np.exp(-clip))
+    beliefs = weights * messages.prod(axis=0)
+    return beliefs / beliefs.sum(axis=1, keepdims=True)
+
+
+@pytest.mark.parametrize("clip", [2.0, 16.1])
+@pytest.mark.parametrize("schedule", ["layered", "flooding"])
+@pytest.mark.parametrize("q", [8, 16, 32])  # one row, a square grid and an oblong one
+def test_on_a_graph_with_cycles_the_beliefs_are_those_of_direct_convolution(q, schedule, clip):
+    rng = np.random.default_rng(q)
+    pattern = np.array([[1, 1, 1, 1, 0, 0, 0], [0, 1, 1, 0, 1, 0, 0], [1, 0, 1, 1, 1, 1, 0], [0, 0, 0, 1, 0, 1, 0]])
+    code = qsim.Code.from_matrix(pattern * rng.integers(1, q, pattern.shape), q, punctured=[6])
+    reads = rng.integers(0, q, code.n)[:, None] == np.arange(q)
+    channel = qsim.QPEC(q, 2, misses=1)
+    found = qsim.decode(code, reads, channel=channel, eps=0.3, schedule=schedule, iterations=2, clip=clip)
+    expected = beliefs_by_convolution(code, np.where(reads, 0.7, 0.3 / (q - 1)), 2, schedule, clip)
+    assert found.beliefs[:6] == pytest.approx(expected[:6], rel=1e-3)
+
+
 @pytest.mark.parametrize("q", [2, 5, 8, 9, 64])
 def test_on_the_erasure_channel_the_same_words_decode_as_by_peeling(q):
     rng = np.random.default_rng(0)

@@ -6,8 +6,8 @@ import numpy as np
 
 from qsim.decoders.belief_propagation import USUAL_CLIP, BeliefPropagation
 from qsim.kernels.beliefs.frames import decode_frames, new_lanes, pass_once
-from qsim.kernels.beliefs.passes import float_bits, labels_of, workspace, workspace_bytes
 from qsim.kernels.beliefs.reads import Sampler, draw_again, fixed_weights, sampler_of
+from qsim.kernels.beliefs.workspace import float_bits, labels_of, workspace, workspace_bytes
 from qsim.kernels.soft import DrawnFrame, Limits, Results, SoftKernel, Source
 from qsim.kernels.streams import seeded_state
 from qsim.model.channel import Channel

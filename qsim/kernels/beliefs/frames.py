@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qsim.kernels.beliefs.passes import NO_MESSAGE, Labels, Workspace, one_pass
+from qsim.kernels.beliefs.passes import one_pass
 from qsim.kernels.beliefs.reads import choose_draw, draw_set
 from qsim.kernels.beliefs.wide import TOP
+from qsim.kernels.beliefs.workspace import NO_MESSAGE, Labels, Workspace
 from qsim.kernels.llvm.floats import (
     FLOAT_LANES,
     floats_at,

@@ -1,9 +1,10 @@
 """Spectra of messages, in the layout of `model/fourier.py`. Each function takes pointers to q vectors.
 
+The transforms are for the fields whose values form one row; `grid_checks.py` has the others.
 A normalised message has S(0) = 1, so products leave that entry out.
 """
 
-from qsim.kernels.llvm.floats import Floats, hadamard, in_every_lane, stack_floats
+from qsim.kernels.llvm.floats import Floats, hadamard_of_row, in_every_lane, stack_floats
 from qsim.kernels.llvm.vector import Pointer, field_size, flat
 from qsim.model.fourier import Fourier
 from qsim.support.jit import Alphabet, helper, inlined
@@ -14,7 +15,7 @@ def transform(alphabet: Alphabet, fourier: Fourier, values: Pointer) -> None:
     """In place, from a message to its spectrum."""
     q = field_size(alphabet)
     if q % 2 == 0:
-        hadamard(alphabet, values)
+        hadamard_of_row(alphabet, values)
         return
     # Taking off a constant changes only S(0). A uniform message then has exactly 0 elsewhere, so a tie stays one.
     constant = values[0]
@@ -28,7 +29,7 @@ def transform(alphabet: Alphabet, fourier: Fourier, values: Pointer) -> None:
 def transform_back(alphabet: Alphabet, fourier: Fourier, values: Pointer) -> None:
     """In place, from the spectrum of a sum to q times the distribution of minus that sum."""
     if field_size(alphabet) % 2 == 0:
-        hadamard(alphabet, values)
+        hadamard_of_row(alphabet, values)
     else:
         _times_matrix(alphabet, flat(fourier.backward), values)
 

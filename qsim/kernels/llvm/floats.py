@@ -6,6 +6,7 @@ them. A lane's results are therefore the same on every CPU, however many lanes t
 
 import operator
 import platform
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -22,7 +23,7 @@ Floats: TypeAlias = Any  # for annotations
 
 FLOAT_LANES = 16 if compiler_target()[1] == 512 else 8
 _FRACTION_BITS, _BIAS = {32: 23, 64: 52}, {32: 127, 64: 1023}  # of a float, and of its exponent
-_RADIX = 8  # so many values go through their butterflies together, which leaves registers to spare
+_MOST_IN_ONE_ROW = 8  # values; their butterflies leave registers to spare
 _IS_X86 = platform.machine().lower() in ("x86_64", "amd64")
 _FLUSH_TO_ZERO = 0x8040  # the bits of x86's register MXCSR, for results and for operands
 
@@ -117,32 +118,43 @@ def stack_floats(_: Any, alphabet: Any) -> Any:
     return emits(pointer(alphabet), lambda builder, _: on_stack(builder, _vector(alphabet.bits), alphabet.q))
 
 
+def _row_length(q: int) -> int:
+    """In a large field of the characteristic 2, the values form a grid that is as square as can be."""
+    return q if q % 2 or q <= _MOST_IN_ONE_ROW else 2 ** (q.bit_length() // 2)
+
+
 @intrinsic
-def hadamard(_: Any, alphabet: Any, values: Any) -> Any:
-    """The Walsh-Hadamard transform of q vectors, in place and unrolled. It does nothing if q is odd."""
-    q = alphabet.q
+def row_length(_: Any, alphabet: Any) -> Any:
+    """As a constant. It is q where the values form one row."""
+    return emits(types.int64(alphabet), lambda builder, _: I64(_row_length(alphabet.q)))
 
-    def butterflies(builder: Any, places: list[Any]) -> None:
-        group = [builder.load(place) for place in places]
-        half = 1
-        while half < len(group):
-            for low in (k for k in range(len(group)) if not k & half):
-                a, b = group[low], group[low + half]
-                group[low], group[low + half] = builder.fadd(a, b), builder.fsub(a, b)
-            half *= 2
-        for value, place in zip(group, places, strict=True):
-            builder.store(value, place)
 
-    def emit(builder: Any, _: Any, pointer: Any) -> Any:
-        stride = 1
-        while q % 2 == 0 and stride < q:
-            count = min(_RADIX, q // stride)
-            for first in (x for x in range(q) if x // stride % count == 0):
-                butterflies(builder, [builder.gep(pointer, [I64(first + k * stride)]) for k in range(count)])
-            stride *= count
-        return cgutils.true_bit
+def _hadamard(length_of: Callable[[int], int]) -> Any:
+    """The Walsh-Hadamard transform of so many vectors, in place and unrolled. It does nothing if q is odd."""
 
-    return emits(types.boolean(alphabet, values), emit)
+    @intrinsic
+    def transform(_: Any, alphabet: Any, values: Any) -> Any:
+        length = 0 if alphabet.q % 2 else length_of(alphabet.q)
+
+        def emit(builder: Any, _: Any, pointer: Any) -> Any:
+            places = [builder.gep(pointer, [I64(k)]) for k in range(length)]
+            group = [builder.load(place) for place in places]
+            half = 1
+            while half < length:
+                for low in (k for k in range(length) if not k & half):
+                    a, b = group[low], group[low + half]
+                    group[low], group[low + half] = builder.fadd(a, b), builder.fsub(a, b)
+                half *= 2
+            for value, place in zip(group, places, strict=True):
+                builder.store(value, place)
+            return cgutils.true_bit
+
+        return emits(types.boolean(alphabet, values), emit)
+
+    return transform
+
+
+hadamard_of_row, hadamard_of_column = _hadamard(_row_length), _hadamard(lambda q: q // _row_length(q))
 
 
 def _set_control_word(builder: Any, word: Any) -> None:

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from qsim.decoders.belief_propagation import USUAL_CLIP
-from qsim.kernels.beliefs.passes import LEAST_MESSAGE
+from qsim.kernels.beliefs.workspace import LEAST_MESSAGE
 from qsim.model.channel import Channel
 from qsim.model.channel.weights import draws_of, weight_of_unseen, weights_of
 from qsim.model.distributions import Distribution, apportioned
