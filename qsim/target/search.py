@@ -26,6 +26,7 @@ from qsim.theory.finite_length import limits
 
 # Shares of the time
 _PROBE, _MENDING, _ESTIMATE, _CHECK = 0.006, 0.065, 0.05, 0.14
+_RESERVE = 0.04  # for starting, and for the last run to end
 _MOST_PARTS = 3  # of a check, each with that share
 _MOST_PROBES, _PROBED_FER = 6, 1e-5
 # Shares of the target. A short estimate tends to be too low, and the check's interval needs room too.
@@ -71,7 +72,7 @@ class Search:
     def run(self) -> Floor:
         """That check; or if there is none, the estimate that came nearest."""
         self._compile()
-        self._end = clock.now() + self._goal.seconds
+        self._end = clock.now() + (1 - _RESERVE) * self._goal.seconds
         self._add(Family())
         self._try(self._families[0])
         while True:
