@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qsim.kernels.beliefs.passes import one_pass
-from qsim.kernels.beliefs.reads import choose_draw, draw_set
+from qsim.kernels.beliefs.reads import choose_draw, draw_read
 from qsim.kernels.beliefs.wide import TOP
 from qsim.kernels.beliefs.workspace import NO_MESSAGE, Labels, Workspace
 from qsim.kernels.llvm.floats import (
@@ -29,6 +29,7 @@ from qsim.model.graph import Graph
 from qsim.support.jit import Alphabet, entry, helper, inlined, int64
 
 _TIE = -1  # in place of a value
+_SUSPECTS = 4  # nonzero symbols whose checks are tried before the whole word is
 _LOADED_TOGETHER = 256  # entries of beliefs, which stay in the first cache from one new lane to the next
 
 
@@ -134,15 +135,25 @@ def _load_reads(
     alphabet: Alphabet, source: Source, work: Workspace, lanes: Lanes, lane: int, start: int, end: int
 ) -> None:
     q, sampler, first_read = field_size(alphabet), source.sampler, flat(lanes.frame)[lane] * len(work.beliefs)
-    for symbol in range(start, end):
-        bits = numbered_bits(source.key, first_read + symbol)
-        draw = int64(flat(source.given)[first_read + symbol]) if len(source.given) else choose_draw(sampler, bits)
-        weights, first = flat(sampler.weights), draw * q
-        if flat(sampler.sizes)[draw]:
-            draw_set(flat(sampler.sizes)[draw], bits, sampler.unseen, lanes.weights)
-            weights, first = flat(lanes.weights), 0
-        for value in range(q):
-            flat(work.beliefs)[(symbol * q + value) * FLOAT_LANES + lane] = weights[first + value]
+    if len(source.given):
+        for symbol in range(start, end):
+            draw = int64(flat(source.given)[first_read + symbol])
+            _put_weights(alphabet, sampler.weights, draw * q, work, lane, symbol)
+    elif not sampler.has_sets:
+        for symbol in range(start, end):
+            draw = choose_draw(sampler, numbered_bits(source.key, first_read + symbol))
+            _put_weights(alphabet, sampler.weights, draw * q, work, lane, symbol)
+    else:
+        for symbol in range(start, end):
+            draw_read(sampler, numbered_bits(source.key, first_read + symbol), lanes.weights)
+            _put_weights(alphabet, lanes.weights, 0, work, lane, symbol)
+
+
+@inlined
+def _put_weights(alphabet: Alphabet, weights: np.ndarray, first: int, work: Workspace, lane: int, symbol: int) -> None:
+    q = field_size(alphabet)
+    for value in range(q):
+        flat(work.beliefs)[(symbol * q + value) * FLOAT_LANES + lane] = flat(weights)[first + value]
 
 
 @helper
@@ -177,25 +188,37 @@ def _decision(alphabet: Alphabet, work: Workspace, lanes: Lanes, lane: int, symb
     return best if largest > rival * np.float32(MARGIN) else _TIE
 
 
-@helper
+@inlined
 def _is_codeword(
     alphabet: Alphabet, field: FieldTables, graph: Graph, work: Workspace, lanes: Lanes, lane: int
 ) -> bool:
-    """For a lane with some nonzero symbol. In a sweep, a check of the first such symbol nearly always says no."""
-    suspect = 0
-    while not flat(lanes.is_nonzero)[suspect] >> lane & 1:
-        suspect += 1
-    for at in range(graph.symbol_start[suspect], graph.symbol_start[suspect + 1]):
-        check = graph.symbol_checks[at]
-        for edge in range(graph.row_start[check], graph.row_start[check + 1]):
-            if not _decide(alphabet, work, lanes, lane, int64(graph.columns[edge])):
+    """For a lane with some nonzero symbol. In a sweep, a check of the first such symbols nearly always says no."""
+    suspects = 0
+    for symbol in range(len(lanes.word)):
+        if flat(lanes.is_nonzero)[symbol] >> lane & 1:
+            if not _satisfies_its_checks(alphabet, field, graph, work, lanes, lane, symbol):
                 return False
-        if not _is_satisfied(field, graph, lanes.word, int64(check)):
-            return False
+            suspects += 1
+            if suspects == _SUSPECTS:
+                break
     for symbol in range(len(lanes.word)):
         if not _decide(alphabet, work, lanes, lane, symbol):
             return False
     for check in range(len(graph.row_start) - 1):  # noqa: SIM110 (Numba has no generators)
+        if not _is_satisfied(field, graph, lanes.word, int64(check)):
+            return False
+    return True
+
+
+@inlined
+def _satisfies_its_checks(
+    alphabet: Alphabet, field: FieldTables, graph: Graph, work: Workspace, lanes: Lanes, lane: int, symbol: int
+) -> bool:
+    for at in range(graph.symbol_start[symbol], graph.symbol_start[symbol + 1]):
+        check = graph.symbol_checks[at]
+        for edge in range(graph.row_start[check], graph.row_start[check + 1]):
+            if not _decide(alphabet, work, lanes, lane, int64(graph.columns[edge])):
+                return False
         if not _is_satisfied(field, graph, lanes.word, int64(check)):
             return False
     return True
