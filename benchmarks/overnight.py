@@ -31,6 +31,8 @@ def endurance(minutes: float, path: Path) -> None:
     command = [*QSIM, *GRID.split(), str(path)]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         try:
+            while not path.exists() and process.poll() is None:  # with nothing compiled, the file is late
+                time.sleep(0.1)
             for step in range(1, 11):
                 time.sleep(6 * minutes)
                 memory = psutil.Process(process.pid).memory_info().rss
