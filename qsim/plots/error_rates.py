@@ -110,7 +110,8 @@ def _drawable(measured: list[Measured]) -> list[Measured]:
             twins = [each for each in counts if _place_of(each) == _place_of(count)]
             if all(twin.frames < count.frames for twin in twins):
                 counts = [*(each for each in counts if each not in twins), count]
-    return [*counts, *floors]
+    order = list(dict.fromkeys(map(_curve_of, measured)))  # it sets the colours, which counting must not change
+    return sorted([*counts, *floors], key=lambda each: order.index(_curve_of(each)))
 
 
 def _place_of(point: Point) -> Hashable:

@@ -66,3 +66,10 @@ def test_undecided_frames_get_a_range_and_no_line():
     assert [xy[:, 0].tolist() for xy in bars] == [[0.6, 0.6], [0.66, 0.66]]
     assert all(xy[1, 1] <= point.fer_interval[1] for xy, point in zip(bars, by_sets, strict=True))
     assert figure.subfigs[0].legends[0].get_texts()[0].get_text().endswith("set passing")
+
+
+def test_a_curve_with_counts_does_not_take_the_colour_of_an_earlier_one_with_estimates_alone():
+    short, long = (qsim.make_code(REGULAR, n, 8) for n in (24, 48))
+    estimated = qsim.estimate_floor(short, CHANNEL, target_fer=1e-9, max_time=0.5)
+    counted = qsim.run_sweep(long, CHANNEL, 0.6, max_frames=1000)
+    assert legend(qsim.plot([*estimated, *counted], theory=False))[:2] == ["(3,6), n = 24", "(3,6), n = 48"]
