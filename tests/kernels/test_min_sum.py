@@ -52,6 +52,17 @@ def test_words_totals_and_passes_are_those_of_a_plain_decoder(precision, schedul
     assert len(endings) == 3, "some words fail, and some end at 0 and at other codewords"
 
 
+@pytest.mark.parametrize(("precision", "bits"), [(3, 8), (8, 16)])
+def test_the_loops_for_long_codes_decode_like_a_plain_decoder(monkeypatch, precision, bits):
+    monkeypatch.setattr("qsim.kernels.min_sum.passes._NEAR_BYTES", 0)
+    rng = np.random.default_rng(precision)
+    matrix = irregular_matrix(rng)
+    assert 6 in matrix.sum(axis=1), "that degree has a loop of its own"
+    assert total_bits(qsim.Code.from_matrix(matrix), MinSum(precision=precision)) == bits
+    llrs = rng.normal(rng.uniform(1, 6, (150, 1)), 2.5, (150, matrix.shape[1]))  # so many that lanes are used again
+    assert_like_plain(matrix, llrs, precision=precision, schedule="layered", iterations=7)
+
+
 @pytest.mark.parametrize(("degree", "precision", "bits"), [(3, 6, 8), (4, 6, 16), (257, 8, 16), (258, 8, 32)])
 def test_a_total_never_overflows(degree, precision, bits):
     matrix = np.hstack([np.ones((degree, 1), int), np.eye(degree, dtype=int)])

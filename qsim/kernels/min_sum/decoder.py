@@ -8,7 +8,7 @@ from scipy.special import expit
 from qsim.decoders.min_sum import MinSum
 from qsim.kernels.llvm.integers import GROUP
 from qsim.kernels.min_sum.frames import decode_frames, new_lanes, pass_once
-from qsim.kernels.min_sum.passes import messages_in, total_bits, workspace, workspace_bytes
+from qsim.kernels.min_sum.passes import total_bits, workspace, workspace_bytes
 from qsim.kernels.min_sum.reads import Sampler, draw_again, fixed_values, new_group, sampler_of
 from qsim.kernels.soft import DrawnFrame, Limits, Results, SoftKernel, Source
 from qsim.kernels.streams import seeded_state
@@ -89,7 +89,7 @@ def message_signs(
     totals[code.punctured] = 0
     positive = np.zeros((2, iterations + 1))
     for iteration in range(iterations + 1):
-        messages = messages_in(code, work, frames)
+        messages = work.messages[:, :frames]
         positive[:, iteration] = np.count_nonzero(totals[code.columns] > messages), np.count_nonzero(messages > 0)
         pass_once(Alphabet(2, bits=total_bits(code, settings)), graph_of(code), work)
     return np.stack([positive / frames, code.edges - positive / frames], axis=-1)
