@@ -110,7 +110,7 @@ def _drawable(measured: list[Measured]) -> list[Measured]:
             twins = [each for each in counts if _place_of(each) == _place_of(count)]
             if all(twin.frames < count.frames for twin in twins):
                 counts = [*(each for each in counts if each not in twins), count]
-    order = list(dict.fromkeys(map(_curve_of, measured)))  # it sets the colours, which counting must not change
+    order = list(grouped(measured, _curve_of))  # it sets the colours, which counting must not change
     return sorted([*counts, *floors], key=lambda each: order.index(_curve_of(each)))
 
 

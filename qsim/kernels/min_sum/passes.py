@@ -149,7 +149,7 @@ def _visit(
         is_negative, is_least = lanes_negative(saturated(term)), lanes_equal(size_of(saturated(term)), least)
         message = with_sign(in_lanes(is_least, to_least, to_others), saturated(term))
         if is_flooding:
-            term = totals[columns[edge]] - widened(integers_of(work.messages)[edge] & kept, term)
+            term = totals[columns[edge]] - widened(_message_on(work, edge, old_answers, kept, is_packed), term)
         totals[columns[edge]] = term + widened(message, term)
         if is_packed:
             flat(work.marks)[2 * edge], flat(work.marks)[2 * edge + 1] = is_least, is_negative
